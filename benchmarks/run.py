@@ -1,0 +1,136 @@
+"""Measure the speed and memory figures of docs/performance.md. Exits with 1 if a target is missed."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Before numpy loads: idle threads would count against MintPy.
+
+import argparse
+import datetime as dt
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from solvers import compare_solvers
+from stack import acquisition_dates, write_stack
+
+CLI = [sys.executable, "-m", "groundswell_services.cli"]
+UPDATES = 4
+"""Checkpoints recur every four dates, so four updates in a row cover every case."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu_s: float
+    wall_s: float
+    peak_gb: float
+
+
+def run_site(folder: Path, until: dt.date, **env: str) -> Cost:
+    """The cost of a whole process: start-up, imports and system time are included."""
+    began, command = time.monotonic(), [*CLI, "run", str(folder), "--once", "--until", str(until)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | env) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{command} failed")
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(usage.ru_utime + usage.ru_stime, time.monotonic() - began, peak_bytes / 1e9)
+
+
+def backfill_and_update(folder: Path, dates: int, updates: int = UPDATES) -> tuple[Cost, list[Cost]]:
+    shutil.rmtree(folder / "store", ignore_errors=True)
+    backfill, *later = (run_site(folder, day) for day in acquisition_dates(dates + updates)[dates - 1 :])
+    return backfill, later
+
+
+def check_paged(folder: Path) -> None:
+    output = subprocess.run([*CLI, "alerts", str(folder), "--json"], capture_output=True, check=True).stdout
+    if not any(
+        alert["tracks"] and alert["severity"] != "minor" for alert in map(json.loads, output.splitlines())
+    ):
+        raise SystemExit("the simulated intrusion raised no alert")
+
+
+def apart(function: object, *arguments: object) -> object:
+    """Run in another process: a child's peak memory starts from that of the process that launched it."""
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+class Report:
+    missed = False
+
+    def line(
+        self, what: str, value: float, at_most: float | None = None, at_least: float | None = None
+    ) -> None:
+        met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
+        target = f"at most {at_most:g}" if at_most else f"at least {at_least:g}" if at_least else ""
+        print(f"{what:<66}{value:>12,.3f}  {target}{'' if met else '  MISSED'}", flush=True)
+        self.missed |= not met
+
+
+def measure_history(report: Report, folder: Path, side: int, dates: int) -> None:
+    solver = apart(compare_solvers, side**2, dates)
+    report.line("Solver, CPU µs a pixel", solver.ours_us)
+    report.line("MintPy's solver, CPU µs a pixel", solver.mintpy_us)
+    report.line("  times less CPU", solver.mintpy_us / solver.ours_us, at_least=1000)
+    report.line("  largest difference, mm", solver.largest_difference_mm, at_most=0.05)
+    apart(write_stack, folder, side, dates + UPDATES)
+    cache = {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+    for start in ("First start, which compiles", "Second start"):
+        shutil.rmtree(folder / "store", ignore_errors=True)
+        report.line(f"{start}: 3 dates, CPU s", run_site(folder, acquisition_dates(3)[-1], **cache).cpu_s)
+    run_site(folder, acquisition_dates(4)[-1])
+    (short, early), (long, late) = backfill_and_update(folder, 40), backfill_and_update(folder, dates)
+    check_paged(folder)
+    report.line(f"Backfill of {dates} dates, CPU s", long.cpu_s)
+    report.line("  wall s", long.wall_s)
+    report.line(
+        "  times less CPU than MintPy's solver", solver.mintpy_us * side**2 / 1e6 / long.cpu_s, at_least=50
+    )
+    report.line("  peak GB", long.peak_gb, at_most=2)
+    report.line("  peak GB at 40 dates", short.peak_gb, at_most=2)
+    report.line("  store GB", sum(f.stat().st_size for f in (folder / "store").rglob("*")) / 1e9)
+    at_40, at_end = (statistics.mean(cost.cpu_s for cost in costs) for costs in (early, late))
+    report.line(f"One more acquisition at {dates} dates, mean CPU s", at_end, at_most=5)
+    report.line("  worst CPU s", max(cost.cpu_s for cost in late), at_most=5)
+    report.line("  mean wall s", statistics.mean(cost.wall_s for cost in late))
+    report.line("  times the cost at 40 dates", at_end / at_40, at_most=1.3)
+    report.line("  peak GB", max(cost.peak_gb for cost in late), at_most=2)
+    report.line(
+        "A run with nothing new, CPU s", run_site(folder, acquisition_dates(dates + UPDATES)[-1]).cpu_s
+    )
+
+
+def measure_area(report: Report, folder: Path, side: int) -> None:
+    costs = []
+    for each in (side, round(side * 10**0.5)):
+        shutil.rmtree(folder, ignore_errors=True)
+        apart(write_stack, folder, each, 30)
+        costs.append(backfill_and_update(folder, 30, updates=0)[0])
+        check_paged(folder)
+    report.line("Backfill of 30 dates at ten times the pixels, CPU s", costs[1].cpu_s)
+    report.line("  times the cost at one time the pixels", costs[1].cpu_s / costs[0].cpu_s, at_most=10)
+    report.line("  peak GB", costs[1].peak_gb, at_most=4)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=1000, help="pixels along a side; targets are for 1000")
+    parser.add_argument("--dates", type=int, default=250)
+    parser.add_argument("--dir", type=Path, help="where to work; it needs 25 GB")
+    options, report = parser.parse_args(), Report()
+    with tempfile.TemporaryDirectory(dir=options.dir) as scratch:
+        measure_history(report, Path(scratch) / "site", options.side, options.dates)
+        measure_area(report, Path(scratch) / "site", options.side)
+    return int(report.missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

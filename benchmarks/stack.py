@@ -1,0 +1,41 @@
+"""A simulated site of any size, for the benchmarks: one LiCSAR track and 48 stations."""
+
+import datetime as dt
+from pathlib import Path
+
+import numpy as np
+
+from groundswell.grid import LON_LAT, Grid
+from groundswell.insar.geometry import look_vector
+from groundswell.simulation import writers
+from groundswell.simulation.sensors import simulate_pairs, simulate_station
+from groundswell.simulation.volcano import Source, Volcano
+
+FIRST_DAY = dt.date(2016, 1, 6)
+STATIONS, WIDTH_DEGREES = 48, 0.45
+
+
+def acquisition_dates(count: int) -> list[dt.date]:
+    return [FIRST_DAY + dt.timedelta(12 * i) for i in range(count)]
+
+
+def write_stack(folder: Path, side: int, dates: int) -> None:
+    """An intrusion falls just before the last date, so that a run up to that date must end in a page."""
+    days, random = acquisition_dates(dates), np.random.default_rng(0)
+    steady = Source(0, 0, 4, FIRST_DAY, rate_mm_per_year=30)
+    volcano = Volcano(
+        30.0, 5.0, FIRST_DAY, (steady, Source(8, 6, 3, days[-1] - dt.timedelta(5), step_mm=200))
+    )
+    pixel, half = WIDTH_DEGREES / side, WIDTH_DEGREES / 2
+    grid = Grid(crs=LON_LAT, west=30 - half, north=5 + half, dx=pixel, dy=pixel, width=side, height=side)
+    look = look_vector(np.linspace(37, 40, side)[None], -12.0)
+    writers.write_licsar_look(folder / "insar", look, grid)
+    for pair in simulate_pairs(volcano, grid, look, days, random):
+        writers.write_licsar_pair(folder / "insar", pair, grid)
+    every_day = [FIRST_DAY + dt.timedelta(n) for n in range((days[-1] - FIRST_DAY).days + 1)]
+    for number in range(STATIONS):
+        lon, lat = volcano.lon_lat(*random.uniform(-23, 23, 2))
+        enu_mm = simulate_station(volcano, lon, lat, every_day, random)
+        writers.write_tenv3(folder / "gnss" / f"B{number:03d}.tenv3", lon, lat, every_day, enu_mm)
+    site = 'name = "bench"\n[gnss]\npath = "gnss"\n[[tracks]]\nname = "asc"\npath = "insar"\n'
+    (folder / "site.toml").write_text(site)

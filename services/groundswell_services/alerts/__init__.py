@@ -1,0 +1,77 @@
+"""The alerts worker: findings in, episodes and their messages out."""
+
+import datetime as dt
+import time
+
+from groundswell.detection.history import read_history
+from groundswell.detection.ledger import gather_evidence, load_episodes, update_episodes
+from groundswell.errors import BadInputError
+from groundswell.messages import Message, SeriesUpdated
+from groundswell.store.manifests import AlertState
+from groundswell_services.handler import Handler, Publish
+
+RECENT = dt.timedelta(days=30)
+"""A finding this close to the site's newest data is not kept waiting for a slow source."""
+
+
+class AlertsHandler(Handler):
+    """Waits until every source has worked off the scan, so that the dates of all are taken in order.
+
+    It follows the series and not the fused products: no detector needs those, and a page should not wait.
+    """
+
+    topics = ("series",)
+    _held_since: float | None = None
+    _resumed = False
+
+    def handle(self, message: Message, publish: Publish) -> None:
+        if not isinstance(message, SeriesUpdated):
+            raise BadInputError("this is not a message about a series")
+        with self.store.alerts.edit() as draft:
+            _note_progress(draft.state, message)
+            if not self._is_waiting(draft.state):
+                update_episodes(draft, self.store, gather_evidence(self.store))
+            draft.commit()
+        self._held_since = (self._held_since or time.monotonic()) if self._is_waiting(draft.state) else None
+        self._send(publish)
+
+    def tick(self, publish: Publish) -> None:
+        if not self._resumed:
+            self._send(publish)
+            self._held_since = time.monotonic() if self._is_waiting(self.store.alerts.state()) else None
+            self._resumed = True
+        if self._held_since and time.monotonic() - self._held_since >= self.site.watch.hold_s:
+            self._release(publish, only_if_recent=True)
+            self._held_since = time.monotonic()
+
+    def finish(self, publish: Publish) -> None:
+        if self._is_waiting(self.store.alerts.state()):
+            self._release(publish, only_if_recent=False)
+        self._send(publish)
+
+    def _is_waiting(self, state: AlertState) -> bool:
+        return any(state.finished.get(name, 0) < state.announced.get(name, 0) for name in self.site.sources)
+
+    def _release(self, publish: Publish, only_if_recent: bool) -> None:
+        with self.store.alerts.edit() as draft:
+            evidence = gather_evidence(self.store)
+            unseen = load_episodes(draft).unseen(evidence.findings)
+            if not only_if_recent or any(finding.as_of + RECENT >= evidence.newest for finding in unseen):
+                update_episodes(draft, self.store, evidence)
+                draft.commit()
+        self._send(publish)
+
+    def _send(self, publish: Publish) -> None:
+        """Messages are stored before they are published, so a crash repeats them and never changes them."""
+        with self.store.alerts.edit() as draft:
+            for alert in read_history(draft, draft.state.published):
+                publish(alert)
+            draft.state.published = draft.state.count
+            draft.commit()
+
+
+def _note_progress(state: AlertState, message: SeriesUpdated) -> None:
+    if message.scan is not None:
+        state.finished[message.source] = max(state.finished.get(message.source, 0), message.scan)
+        for source in message.sources:
+            state.announced[source] = max(state.announced.get(source, 0), message.scan)

@@ -1,0 +1,17 @@
+"""The `groundswell` command. Heavy packages are imported inside the commands that need them."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # The matrices here are small, and idle BLAS threads would spin on the cores that the solver needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from groundswell.errors import GroundswellError
+    from groundswell_services.cli.app import app
+    from groundswell_services.cli.terminal import printable
+
+    try:
+        app(prog_name="groundswell")
+    except (GroundswellError, OSError) as error:
+        sys.exit(f"error: {printable(str(error))}")

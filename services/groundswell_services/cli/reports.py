@@ -1,0 +1,65 @@
+"""`groundswell status` and `groundswell alerts`."""
+
+import datetime as dt
+from typing import TYPE_CHECKING
+
+import typer
+
+from groundswell_services.cli.options import Json, SitePath
+from groundswell_services.cli.terminal import alert_line, say, say_table
+
+if TYPE_CHECKING:
+    from groundswell.reports.status import SiteStatus
+
+
+def status(site: SitePath, as_json: Json = False) -> None:
+    """Show how fresh each input is, the open alerts, and the files that were set aside."""
+    from groundswell.reports.status import site_status
+    from groundswell.site_file import load_site
+    from groundswell.store.layout import Store
+
+    report = site_status(Store(load_site(site)), dt.datetime.now(dt.UTC).date())
+    if as_json:
+        typer.echo(report.model_dump_json(indent=2))
+    else:
+        _say_status(report)
+
+
+def _say_status(report: "SiteStatus") -> None:
+    say(f"Site {report.site}" + (f", fused until {report.fused_until}" if report.fused_until else ""))
+    say()
+    rows = [(f"{i.kind} {i.name}", i.first, i.newest, i.age_days, i.dates, i.pairs) for i in report.inputs]
+    say_table(("Input", "First", "Newest", "Days old", "Dates", "Pairs"), rows)
+    sections = {
+        "Open alerts": [alert_line(alert) for alert in report.open_alerts],
+        "Rejected files": [f"{item.file}: {item.reason}" for item in report.rejected],
+        "Warnings": report.warnings,
+    }
+    for title, lines in sections.items():
+        say()
+        say(f"{title}:" if lines else f"{title}: none")
+        for line in lines:
+            say(f"  {line}")
+
+
+def alerts(site: SitePath, as_json: Json = False) -> None:
+    """List the alerts; with --json, every message ever published, one a line, oldest first."""
+    from groundswell.detection.history import read_history
+    from groundswell.site_file import load_site
+    from groundswell.store.layout import Store
+
+    store = Store(load_site(site))
+    store.check_identity()
+    with store.alerts.open() as shelf:
+        history = list(read_history(shelf))
+    if as_json:
+        for alert in history:
+            typer.echo(alert.model_dump_json())
+        return
+    seen = {alert.id: alert for alert in history if alert.is_open}
+    states = {alert.id: "open" if alert.is_open else alert.status for alert in history}
+    rows = [(a.id, a.onset, states[a.id], a.severity, a.kind, a.cause, a.summary) for a in seen.values()]
+    if rows:
+        say_table(("Id", "Onset", "State", "Severity", "Kind", "Cause", "Summary"), rows)
+    else:
+        say("No alerts." if store.overview.version() else "No alerts: the site has not been run yet.")

@@ -1,0 +1,127 @@
+"""Scan a site's folders, announce the files that have changed, and close the scan with a marker."""
+
+import datetime as dt
+import time
+from dataclasses import dataclass, field
+
+from groundswell.errors import SettingsError
+from groundswell.formats.listing import Listing, list_folder
+from groundswell.formats.tracks import own_grid, survey
+from groundswell.grid import Grid
+from groundswell.messages import ScanClosed
+from groundswell.site import Track
+from groundswell.store.layout import Store
+from groundswell.store.manifests import SiteState
+from groundswell_services.handler import Publish
+from groundswell_services.ingest.settling import Settling
+from groundswell_services.ingest.sources import Source, sources_of
+
+PATIENCE_S = 60.0
+"""How long a single run waits for files that keep changing; it then leaves them for the next run."""
+
+
+@dataclass
+class _Watched:
+    source: Source
+    settling: Settling
+    listing: Listing = field(default_factory=Listing)
+    unsettled: set[str] = field(default_factory=set)
+    closed: Listing | None = None
+    """The settled files, as they were at the last marker."""
+    announced: dict[str, str] | None = None
+
+    @property
+    def settled(self) -> Listing:
+        files = {path: stamp for path, stamp in self.listing.files.items() if path not in self.unsettled}
+        return Listing(files, self.listing.problems)
+
+
+class Scanner:
+    """The first scan sends a marker for every source, so that the workers notice changed settings."""
+
+    def __init__(self, store: Store, until: dt.date | None = None) -> None:
+        self.store, self.site, self._until = store, store.site, until
+        self._watched = [
+            _Watched(source, Settling(self.site.watch.settle_s)) for source in sources_of(self.site)
+        ]
+
+    def wait_until_settled(self) -> list[str]:
+        """Returns the files that were still being written when patience ran out."""
+        deadline = time.monotonic() + PATIENCE_S + self.site.watch.settle_s
+        while (unsettled := self._look()) and time.monotonic() < deadline:
+            time.sleep(max(self.site.watch.settle_s / 10, 0.05))
+        return unsettled
+
+    def scan(self, publish: Publish) -> None:
+        """Raises `SettingsError` for a track that cannot be solved, after announcing all the others."""
+        self._look()
+        if all(watched.settled == watched.closed for watched in self._watched):
+            return
+        state = self._open_scan()
+        news = [watched for watched in self._watched if watched.settled != watched.closed]
+        errors = {
+            w.source.name: error for w in news if (error := _misplaced_reference(w.source.track, state.grid))
+        }
+        sound = [watched for watched in news if watched.source.name not in errors]
+        marker = ScanClosed(
+            site=self.site.name,
+            scan=state.scan,
+            sources=tuple(watched.source.name for watched in sound),
+            arrived=dt.datetime.now(dt.UTC),
+        )
+        for watched in sound:
+            self._announce(watched, marker, publish)
+        for watched in news:
+            watched.closed = watched.settled
+        if errors:
+            raise SettingsError(f"{self.site.file}: " + "; ".join(errors.values()))
+
+    def _look(self) -> list[str]:
+        for watched in self._watched:
+            watched.listing = list_folder(self.site.resolve(watched.source.folder), skip=self.store.folder)
+            watched.unsettled = watched.settling.unsettled(watched.listing)
+        return [f"{w.source.folder}/{path}" for w in self._watched for path in sorted(w.unsettled)]
+
+    def _open_scan(self) -> SiteState:
+        with self.store.overview.edit() as draft:
+            state, old_grid = draft.state, self.store.grid()
+            state.name, state.site_file, state.scan = self.site.name, self.store.site_file, state.scan + 1
+            state.unreadable = {
+                w.source.name: w.listing.problems for w in self._watched if w.listing.problems
+            }
+            self._choose_grid(state)
+            draft.commit()
+        if self.store.grid() != old_grid:
+            for watched in self._watched:
+                watched.closed = watched.announced = None
+        return state
+
+    def _choose_grid(self, state: SiteState) -> None:
+        """The site's own grid, or else that of its first track with a readable file."""
+        for name, choice in self.store.grid_choices().items():
+            if choice == state.grid_settings:
+                return
+            if grid := Grid.from_settings(self.site.grid) if self.site.grid else self._grid_of(name):
+                state.grid, state.grid_settings = grid, choice
+                return
+        state.grid, state.grid_settings = None, ""
+
+    def _grid_of(self, name: str) -> Grid | None:
+        watched, track = next((w, t) for w in self._watched if (t := w.source.track) and t.name == name)
+        return own_grid(self.site.resolve(track.path), survey(watched.settled.files, track), track)
+
+    def _announce(self, watched: _Watched, marker: ScanClosed, publish: Publish) -> None:
+        source = watched.source
+        known = source.already_read(self.store) if watched.announced is None else watched.announced
+        watched.announced = {path: mark for path, mark in known.items() if path in watched.listing.files}
+        for offer in source.offers(watched.listing, self._until):
+            if watched.unsettled.isdisjoint(offer.files) and known.get(offer.files[0]) != offer.fingerprint:
+                publish(offer.message.model_copy(update={"scan": marker.scan}))
+                watched.announced[offer.files[0]] = offer.fingerprint
+        publish(marker.model_copy(update={"track": source.track and source.track.name}))
+
+
+def _misplaced_reference(track: Track | None, grid: Grid | None) -> str | None:
+    if track and grid and (point := track.reference) and not grid.pixel_at(point.lon, point.lat):
+        return f"the reference of track {track.name}, at {point.lon}, {point.lat}, is outside the site's grid"
+    return None

@@ -1,0 +1,41 @@
+"""Array types and the few statistics that every part shares."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+AnyArray = NDArray[Any]
+
+MAD_TO_SIGMA = 1.4826
+
+
+def median(values: FloatArray, axis: int = 0) -> FloatArray:
+    """Median that ignores NaN, and is NaN without a warning where there is nothing else.
+
+    Several times faster than `numpy.nanmedian` on the short axes used here.
+
+    >>> median(np.array([[1.0, np.nan], [4.0, np.nan], [np.nan, np.nan]]))
+    array([2.5, nan])
+    """
+    if values.shape[axis] == 0:
+        return np.full(np.delete(values.shape, axis), np.nan)
+    ordered = np.sort(values, axis=axis)
+    count = np.count_nonzero(~np.isnan(values), axis=axis, keepdims=True)
+    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
+    high = np.take_along_axis(ordered, count // 2, axis)
+    return np.squeeze((low + high) / 2, axis)
+
+
+def robust_sigma(residuals: FloatArray, axis: int = 0) -> FloatArray:
+    """Standard deviation of zero-mean residuals, unmoved by a minority of wild ones."""
+    return MAD_TO_SIGMA * median(np.abs(residuals), axis)
+
+
+def mean(values: FloatArray, axis: int = 0) -> FloatArray:
+    """Mean that ignores NaN, and is NaN without a warning where there is nothing else."""
+    count = np.count_nonzero(~np.isnan(values), axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)

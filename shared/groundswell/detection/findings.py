@@ -1,0 +1,48 @@
+"""A finding: what one source saw on one date. Episodes are built from findings."""
+
+import datetime as dt
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, TypeAdapter
+
+from groundswell.store.shelf import Snapshot
+
+
+class Finding(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    source: str
+    kind: Literal["offset", "anomaly"]
+    onset: dt.date
+    as_of: dt.date
+    convincing: bool
+    """Whether this alone is worth a page."""
+    lon: float
+    lat: float
+    radius_km: float
+    stations: tuple[str, ...] = ()
+    tracks: tuple[str, ...] = ()
+    size_mm: float
+    sigma_mm: float
+    text: str
+    """What was seen, as a clause that can follow the site's name."""
+
+
+_LIST = TypeAdapter(list[Finding])
+
+
+def dump_findings(findings: list[Finding]) -> str:
+    return _LIST.dump_json(findings).decode()
+
+
+def load_findings(shelf: Snapshot[Any], file: str | None) -> list[Finding]:
+    return _LIST.validate_json(shelf.text(file)) if file else []
+
+
+def place(lon: float, lat: float) -> str:
+    """A position in words.
+
+    >>> place(-155.287, 19.421)
+    '19.42°N 155.29°W'
+    """
+    return f"{abs(lat):.2f}°{'S' if lat < 0 else 'N'} {abs(lon):.2f}°{'W' if lon < 0 else 'E'}"

@@ -1,0 +1,97 @@
+"""Find and read a track's look vectors."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from groundswell.arrays import FloatArray
+from groundswell.errors import BadInputError
+from groundswell.formats import licsbas
+from groundswell.formats.listing import check_start, reading
+from groundswell.formats.raster import open_geotiff, read_band
+from groundswell.grid import Grid
+from groundswell.insar.geometry import look_vector
+from groundswell.site import Track
+
+_MAX_HEADER_BYTES = 1 << 20
+_MAX_HEADERS = 3
+
+
+@dataclass(frozen=True)
+class LookSource:
+    """Files, by path within the track's folder, that may give the look vectors."""
+
+    paths: tuple[str, ...]
+    reader: Callable[[list[Path], Grid], FloatArray | None]
+
+    def read(self, root: Path, grid: Grid) -> FloatArray | None:
+        """Unit vectors as (3, rows, columns), or as (3, 1, 1) where one holds for the scene."""
+        look = self.reader([root / path for path in self.paths], grid)
+        return None if look is None else _checked(look)
+
+
+def look_sources(paths: Iterable[str], track: Track) -> Iterator[LookSource]:
+    """The places to look, best first. The site file's word is final; its `file` is within the folder."""
+    if (look := track.look) and look.file:
+        yield LookSource((look.file,), _read_rasters)
+    elif look and look.incidence_deg is not None and look.heading_deg is not None:
+        vector = look_vector(look.incidence_deg, look.heading_deg, look.side).reshape(3, 1, 1)
+        yield LookSource((), lambda *_: vector)
+    else:
+        yield from _found_in(sorted(paths))
+
+
+def _found_in(paths: list[str]) -> Iterator[LookSource]:
+    def named(pattern: str) -> list[str]:
+        return [path for path in paths if re.search(pattern, path)]
+
+    for east in named(r"\.geo\.E\.tif$"):
+        yield LookSource(tuple(f"{east[:-5]}{axis}.tif" for axis in "ENU"), _read_rasters)
+    for path in named(r"(?i)(^|[/_.-])enu([_.-][^/]*)?\.tiff?$"):
+        yield LookSource((path,), _read_rasters)
+    for path in named(r"cum\.h5$"):
+        yield LookSource((path,), lambda files, grid: licsbas.read_look(files[0], grid))
+    for path in named(r"(^|/)metadata\.txt$") + named(r"(mli|slc)\.par$")[:_MAX_HEADERS]:
+        yield LookSource((path,), _read_angles)
+
+
+def _read_rasters(files: list[Path], grid: Grid) -> FloatArray:
+    bands: list[FloatArray] = []
+    for file in files:
+        try:
+            with open_geotiff(file) as dataset:
+                if dataset.count * len(files) != 3:
+                    raise BadInputError("look vectors need three bands: east, north and up")
+                bands += [read_band(dataset, grid, band, nodata=0) for band in dataset.indexes]
+        except BadInputError as error:
+            raise BadInputError(f"{file.name}: {error}" if len(files) > 1 else str(error)) from None
+    # Zero marks a missing pixel, but the north component can truly be zero.
+    return np.stack([bands[0], np.nan_to_num(bands[1]), bands[2]])
+
+
+def _read_angles(files: list[Path], grid: Grid) -> FloatArray | None:
+    """LiCSAR's `metadata.txt` and GAMMA's `.par` both give a heading and an incidence angle."""
+    check_start(files[0], "a text file")
+    with reading(), files[0].open("rb") as stream:
+        text = stream.read(_MAX_HEADER_BYTES).decode("utf-8-sig", errors="replace")
+    heading, incidence, azimuth = (
+        re.search(rf"(?m)^[ \t]*{key}[ \t]*[:=][ \t]*([-+]?\d+\.?\d*(?:[eE][-+]?\d\d?)?)", text)
+        for key in ("heading", "(?:avg_)?incidence_angle", "azimuth_angle")
+    )
+    if not heading or not incidence:
+        return None
+    side = "left" if azimuth and float(azimuth[1]) < 0 else "right"
+    return look_vector(float(incidence[1]), float(heading[1]), side).reshape(3, 1, 1)
+
+
+def _checked(look: FloatArray) -> FloatArray:
+    length = np.linalg.norm(look, axis=0)
+    valid = np.abs(length - 1) < 0.05
+    if not valid.any() or valid.sum() < 0.5 * np.count_nonzero(length > 0):
+        raise BadInputError("it holds no unit look vectors over the site")
+    if np.median(look[2][valid]) <= 0:
+        raise BadInputError("its look vectors point down; they must point from the ground to the satellite")
+    return (look / np.where(valid, length, np.nan)).astype(np.float32)

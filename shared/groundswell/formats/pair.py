@@ -1,0 +1,106 @@
+"""What every InSAR reader returns, and what they share."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from groundswell.arrays import FloatArray
+from groundswell.errors import BadInputError
+from groundswell.grid import Grid
+from groundswell.insar.geometry import mm_per_radian
+from groundswell.site import Track
+
+EARLIEST_DATE, LATEST_DATE = dt.date(1978, 1, 1), dt.date(2099, 12, 31)
+_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(-?)(\d\d)\2(\d\d)(?!\d)")
+_UNITS = {
+    "rad": ("rad", "radian", "radians"),
+    "m": ("m", "meter", "meters", "metre", "metres"),
+    "cm": ("cm", "centimeters", "centimetres"),
+    "mm": ("mm", "millimeters", "millimetres"),
+}
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Motion toward the satellite from `first` to the later `second`, on the site's grid."""
+
+    first: dt.date
+    second: dt.date
+    los_mm: FloatArray
+    wavelength_m: float
+    note: str | None = None
+    """What had to be assumed to read it."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """One kind of InSAR product. `claims` sees only a path within the track's folder."""
+
+    name: str
+    claims: Callable[[str, Track], bool]
+    grid: Callable[[Path], Grid]
+    read: Callable[[Path, str, Track, Grid], Iterator[Pair]]
+    """Takes the track's folder and the path within it."""
+    is_series: bool = False
+    """Whether one file holds many dates."""
+
+
+def names_two_dates(path: str) -> bool:
+    return bool(_date_texts(path))
+
+
+def dates_in(path: str) -> tuple[dt.date, dt.date]:
+    """The two dates in a file's name, or else in its folder's, in the order written.
+
+    >>> [str(date) for date in dates_in("ifg/2018-01-06_2018-01-30/unw.tif")]
+    ['2018-01-06', '2018-01-30']
+    """
+    texts = _date_texts(path)
+    if not texts:
+        raise BadInputError("its name does not hold two dates, as in 20240106_20240118")
+    first, second = (checked_date(text) for text in texts)
+    if first == second:
+        raise BadInputError("its two dates are the same")
+    return first, second
+
+
+def checked_date(text: str) -> dt.date:
+    """A date written as YYYYMMDD that can be an acquisition's."""
+    try:
+        date = dt.date.fromisoformat(text)
+    except ValueError:
+        raise BadInputError(f"{text[:20]} is not a date") from None
+    if not EARLIEST_DATE <= date <= LATEST_DATE:
+        raise BadInputError(f"{date} cannot be the date of an acquisition")
+    return date
+
+
+def _date_texts(path: str) -> list[str]:
+    for part in reversed(path.split("/")[-2:]):
+        if len(found := _DATE.findall(part)) >= 2:
+            return [year + month + day for year, _, month, day in found[:2]]
+    return []
+
+
+def unit_named(text: Any) -> str | None:
+    """`rad`, `m`, `cm` or `mm`, from the ways that files spell them."""
+    return next((unit for unit, names in _UNITS.items() if str(text).strip().lower() in names), None)
+
+
+def to_pair(
+    path: str, values: FloatArray, units: str, positive: str, wavelength_m: float, note: str | None = None
+) -> Pair:
+    """A pair from values that run from the first date in `path` to the second, whichever is earlier."""
+    if np.isnan(values).all():
+        raise BadInputError("every pixel over the site is missing")
+    if not np.nan_to_num(values[::7, ::7]).any() and not np.nan_to_num(values).any():
+        raise BadInputError("every pixel over the site is zero or missing")
+    first, second = dates_in(path)
+    scale = {"rad": mm_per_radian(wavelength_m), "m": 1000.0, "cm": 10.0, "mm": 1.0}[units]
+    values *= np.float32(scale if (positive == "toward") == (first < second) else -scale)
+    return Pair(min(first, second), max(first, second), values, wavelength_m, note)

@@ -1,0 +1,148 @@
+"""The Nevada Geodetic Laboratory's `.tenv3`: one daily position a line, in metres."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from groundswell.arrays import AnyArray, FloatArray
+from groundswell.errors import BadInputError
+from groundswell.formats.listing import check_start, reading
+from groundswell.gnss.solutions import FIRST_DAY, LAST_DAY, ROW, position_from_plane
+from groundswell.site_file import decode_text
+
+MAX_BYTES = 64 << 20
+MAX_STATIONS = 500
+_NAME = re.compile(r"(?i)\.tenv3(\.txt)?$")
+_FRAME = re.compile(r"(?<![^./])(IG[Sb]\d\d|ITRF\d{4}|[A-Z]{2})(?=[./])")
+_PLATES = "AF AN AR AU BG BU CA CO EU IN MA NA NB NZ OK ON PA PM PS SA SB SC SL SO SU WL"
+_MJD_OF_ORDINAL_ZERO = -678_576
+# Columns, counted from the third of the file.
+_MJD, _MERIDIAN, _WHOLE, _FRACTION, _SIGMA, _LAT, _LON = 1, 4, [5, 7, 9], [6, 8, 10], [12, 13, 14], 18, 19
+
+
+@dataclass(frozen=True)
+class SolutionTable:
+    """The rows of each station in a file, and a sentence on the lines that were left out."""
+
+    stations: dict[str, AnyArray]
+    problem: str | None
+
+
+def is_tenv3(path: str) -> bool:
+    return bool(_NAME.search(path))
+
+
+def frame_in(path: str) -> str:
+    """The reference frame that a path names, or "" if it names none.
+
+    >>> frame_in("HILO.PA.tenv3.txt"), frame_in("IGS20/CRIM.tenv3"), frame_in("CRIM.tenv3")
+    ('PA', 'IGS20', '')
+    """
+    *folders, name = path.split("/")
+    found = _FRAME.findall("/".join([*folders, name.partition(".")[2]]))
+    return next((word for word in reversed(found) if len(word) > 2 or word in _PLATES.split()), "")
+
+
+def read_tenv3(path: Path) -> SolutionTable:
+    """Read every good line. A later line for a day replaces an earlier one."""
+    numbers, names, table, faults = _parse(_lines(path))
+    rows = _to_rows(table)
+    good = _is_plausible(table, rows)
+    faults += [(numbers[i], "a date, position or sigma is impossible") for i in np.flatnonzero(~good)]
+    problem = f"line {min(faults)[0]}: {min(faults)[1]}" if faults else None
+    if not good.any():
+        raise BadInputError(f"not a tenv3 table: {problem}" if problem else "it holds no solutions")
+    places: dict[str, list[int]] = defaultdict(list)
+    for i in np.flatnonzero(good).tolist():
+        places[names[i]].append(i)
+    if len(places) > MAX_STATIONS:
+        raise BadInputError(f"more than the limit of {MAX_STATIONS} stations in one file")
+    summary = problem and f"{problem} ({len(faults)} bad in all; the other lines were read)"
+    return SolutionTable({name: rows[where] for name, where in places.items()}, summary)
+
+
+def _lines(path: Path) -> list[str]:
+    check_start(path, "a tenv3 table")
+    with reading(), path.open("rb") as stream:
+        raw = stream.read(MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise BadInputError(f"larger than the limit of {MAX_BYTES >> 20} MiB")
+    return decode_text(raw).replace("\ufeff", "").splitlines()
+
+
+def _parse(lines: list[str]) -> tuple[list[int], list[str], FloatArray, list[tuple[int, str]]]:
+    """Line numbers, stations and numeric columns of the data lines, and what is wrong with the others."""
+    parts = [(n, line.split(None, 2)) for n, line in enumerate(lines, start=1)]
+    parts = [(n, words) for n, words in parts if words and not _is_remark(words)]
+    try:
+        table = np.loadtxt([words[2] for _, words in parts], ndmin=2, comments=None) if parts else None
+        if table is not None and table.shape[1] in (18, 21) and all(_is_station(w[0]) for _, w in parts):
+            return [n for n, _ in parts], [words[0] for _, words in parts], _widened(table), []
+    except (ValueError, IndexError):
+        pass
+    return _parse_slowly(parts)
+
+
+def _parse_slowly(
+    parts: list[tuple[int, list[str]]],
+) -> tuple[list[int], list[str], FloatArray, list[tuple[int, str]]]:
+    numbers, names, rows, faults = [], [], [], []
+    for number, words in parts:
+        try:
+            rows.append(_values(" ".join(words).split()))
+        except BadInputError as error:
+            faults.append((number, str(error)))
+        else:
+            numbers.append(number)
+            names.append(words[0])
+    return numbers, names, np.array(rows, float).reshape(-1, 21), faults
+
+
+def _values(words: list[str]) -> list[float]:
+    if len(words) not in (20, 23):
+        raise BadInputError(f"{len(words)} columns, where tenv3 has 20 or 23")
+    if not _is_station(words[0]):
+        raise BadInputError("the first column is not a station's name")
+    try:
+        return [float(word) for word in words[2:]] + [np.nan] * (23 - len(words))
+    except ValueError:
+        raise BadInputError("a column is not a number") from None
+
+
+def _is_remark(words: list[str]) -> bool:
+    return words[0].startswith("#") or (len(words) > 1 and words[1].upper() == "YYMMMDD")
+
+
+def _is_station(name: str) -> bool:
+    return len(name) <= 32 and name.isprintable()
+
+
+def _widened(table: FloatArray) -> FloatArray:
+    return np.pad(table, ((0, 0), (0, 21 - table.shape[1])), constant_values=np.nan)
+
+
+def _to_rows(table: FloatArray) -> AnyArray:
+    table = np.where(np.abs(table) < 1e9, table, np.nan)
+    rows = np.zeros(len(table), ROW)
+    rows["day"] = np.nan_to_num(np.floor(table[:, _MJD]) - _MJD_OF_ORDINAL_ZERO)
+    rows["enu_mm"] = 1000 * (table[:, _WHOLE] + table[:, _FRACTION])
+    rows["sigma_mm"] = 1000 * table[:, _SIGMA]
+    rows["meridian"], rows["lon"], rows["lat"] = table[:, _MERIDIAN], table[:, _LON], table[:, _LAT]
+    if (unplaced := np.isnan(rows["lat"])).any():
+        rows["lon"][unplaced], rows["lat"][unplaced] = position_from_plane(rows[unplaced])
+    return rows
+
+
+def _is_plausible(table: FloatArray, rows: AnyArray) -> AnyArray:
+    return (
+        (rows["day"] >= FIRST_DAY)
+        & (rows["day"] <= LAST_DAY)
+        & np.isfinite(rows["enu_mm"]).all(axis=1)
+        & (rows["sigma_mm"] >= 0).all(axis=1)
+        & (np.abs(table[:, _MERIDIAN]) <= 360)
+        & (np.abs(rows["lon"]) <= 360)
+        & (np.abs(rows["lat"]) <= 90)
+    )

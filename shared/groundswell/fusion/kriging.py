@@ -1,0 +1,83 @@
+"""Ordinary kriging of noisy values, with an exponential variogram fitted to them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from groundswell.arrays import FloatArray
+
+_RANGES = np.geomspace(0.1, 4, 9)
+"""The ranges that are tried, as multiples of the network's width."""
+_SILLS = np.geomspace(1e-3, 1e3, 61)
+"""The sills that are tried, as multiples of the values' spread."""
+_SMALLEST_WIDTH_KM = 5.0
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """Half the variance of a difference over h km is `sill · (1 − exp(−h / range_km))`."""
+
+    sill: float
+    range_km: float
+
+    def covariance(self, distance_km: FloatArray) -> FloatArray:
+        return self.sill * np.exp(-distance_km / self.range_km)
+
+
+def fit_variogram(points_km: FloatArray, values: FloatArray, noise_variance: FloatArray) -> Variogram:
+    """The variogram of highest restricted likelihood; unlike a fit to binned lags, it suits few stations.
+
+    One or two stations say nothing about it. Then motion elsewhere is taken to differ from theirs by
+    about as much as they have moved.
+    """
+    distance = cdist(points_km, points_km)
+    width, floor = max(float(distance.max()), _SMALLEST_WIDTH_KM), float(np.median(noise_variance))
+    if len(values) < 3:
+        return Variogram(float(np.mean(values**2)) + floor, width)
+    sills = np.maximum(_SILLS * (np.var(values) + floor), floor / 2)
+    costs = np.array([_cost(np.exp(-distance / (r * width)), values, noise_variance, sills) for r in _RANGES])
+    # Long ranges fit about equally well; a mild preference keeps the choice from wandering between days.
+    costs += np.log(_RANGES / 0.5)[:, None] ** 2 / 2
+    best_range, best_sill = np.unravel_index(np.argmin(costs), costs.shape)
+    return Variogram(float(sills[best_sill]), float(_RANGES[best_range] * width))
+
+
+def _cost(correlation: FloatArray, values: FloatArray, noise: FloatArray, sills: FloatArray) -> FloatArray:
+    """Minus twice the restricted log likelihood of each sill, from one eigendecomposition."""
+    scale = noise**-0.5
+    spectrum, basis = np.linalg.eigh(correlation * np.outer(scale, scale))
+    data, ones = ((values - np.median(values)) * scale) @ basis, scale @ basis
+    inverse = 1 / (1 + sills[:, None] * np.maximum(spectrum, 0))
+    precision = inverse @ ones**2
+    misfit = inverse @ data**2 - (inverse @ (data * ones)) ** 2 / precision
+    return misfit - np.log(inverse).sum(axis=1) + np.log(precision)
+
+
+def krige(
+    points_km: FloatArray,
+    values: FloatArray,
+    noise_variance: FloatArray,
+    targets_km: FloatArray,
+    variogram: Variogram | None = None,
+) -> tuple[FloatArray, FloatArray]:
+    """The noise-free value at each target, and its variance. Points are (n, 2 or 3).
+
+    >>> points, middle = np.array([[0.0, 0.0], [10.0, 0.0]]), np.array([[5.0, 0.0]])
+    >>> krige(points, np.array([2.0, 4.0]), np.ones(2), middle)[0].round(6)
+    array([3.])
+    """
+    variogram = variogram or fit_variogram(points_km, values, noise_variance)
+    inverse = np.linalg.inv(variogram.covariance(cdist(points_km, points_km)) + np.diag(noise_variance))
+    across = variogram.covariance(cdist(targets_km, points_km))
+    weights, precision = across @ inverse, inverse.sum()
+    level = inverse.sum(axis=0) @ values / precision
+    unexplained = variogram.sill - np.einsum("ij,ij->i", weights, across)
+    variance = np.maximum(unexplained, 0) + (1 - weights.sum(axis=1)) ** 2 / precision
+    return level + weights @ (values - level), variance
+
+
+def krige_components(points_km: FloatArray, motion: FloatArray, targets_km: FloatArray) -> FloatArray:
+    """Krige (points, 6), three components and then their variances, each with its own variogram."""
+    parts = [krige(points_km, motion[:, i], motion[:, i + 3], targets_km) for i in range(3)]
+    return np.stack([part[0] for part in parts] + [part[1] for part in parts], axis=1)

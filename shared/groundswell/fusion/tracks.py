@@ -1,0 +1,81 @@
+"""What a track adds to kriged GNSS: its residual, tied to the GNSS frame, on any day."""
+
+import datetime as dt
+from bisect import bisect_left
+from dataclasses import dataclass
+
+import numpy as np
+
+from groundswell.arrays import FloatArray, median
+from groundswell.insar.reader import SeriesReader, read_rows
+from groundswell.store.manifests import TrackInputs
+from groundswell.store.shelf import Snapshot
+
+_WANDER_MM2_PER_DAY = 1.0
+_TIE_SIGMAS = 2.5
+
+Residual = tuple[FloatArray, FloatArray]
+"""LOS motion less kriged GNSS along the look, in mm, and the variance of the LOS motion."""
+
+
+@dataclass
+class FusedTrack:
+    """A track that has look vectors. `anchor` is its first date within the fused series."""
+
+    series: SeriesReader
+    inputs: Snapshot[TrackInputs]
+    anchor: dt.date
+
+    def look(self, rows: slice) -> FloatArray:
+        assert self.inputs.state.look
+        path, grid = self.inputs.path(self.inputs.state.look), self.series.grid
+        if path.stat().st_size < 12 * grid.size + 128:
+            vector = self.inputs.array(self.inputs.state.look)
+            return np.broadcast_to(vector, (3, rows.stop - rows.start, grid.width))
+        return np.stack([read_rows(path, plane, rows, grid) for plane in range(3)])
+
+    def dates_for(self, date: dt.date) -> list[dt.date]:
+        """That day's acquisition, or the two around it, or the last one; none before the track's second."""
+        dates = self.series.dates
+        after = bisect_left(dates, date)
+        around = [date] if dates[after : after + 1] == [date] else dates[max(after - 1, 0) : after + 1]
+        return around if around[0] > self.anchor else []
+
+    def files_for(self, date: dt.date) -> list[str | None]:
+        """The stored files that the residual of an acquisition is made from."""
+        state = self.series.state
+        since = None if self.anchor == self.series.dates[0] else state.maps[self.anchor]
+        return [
+            state.maps[date],
+            state.noise[date].file,
+            since,
+            state.noise[self.anchor].file,
+            self.inputs.state.look,
+        ]
+
+    def carried_to(self, date: dt.date, residuals: list[Residual]) -> Residual:
+        """The residual on `date`, from those of `dates_for(date)`. Time away from them adds variance."""
+        dates = self.dates_for(date)
+        (before, variance), (after, later_variance) = residuals[0], residuals[-1]
+        if (days := (date - dates[0]).days) == 0:
+            return before, variance
+        if len(dates) == 1:
+            growth = days / (dates[0] - self.anchor).days
+            return before, variance + (before * growth) ** 2 + _WANDER_MM2_PER_DAY * days
+        # The change may have come as a step, on any day between the two.
+        share, change = days / (dates[1] - dates[0]).days, after - before
+        return before + share * change, variance + share * (
+            later_variance - variance + (1 - share) * change**2
+        )
+
+
+def tie(residual_mm: FloatArray, variance_mm2: FloatArray) -> tuple[float, float]:
+    """The offset between InSAR and GNSS at the stations, and its variance. A wild station counts for little.
+
+    >>> round(tie(np.array([4.0, 5.0, 6.0, 500.0]), np.full(4, 4.0))[0])
+    5
+    """
+    centre = median(residual_mm)
+    surprise = np.abs(residual_mm - centre) / np.sqrt(variance_mm2) / _TIE_SIGMAS
+    weights = 1 / (variance_mm2 * np.maximum(surprise, 1) ** 2)
+    return float(weights @ residual_mm / weights.sum()), float(1 / weights.sum())

@@ -1,0 +1,1 @@
+"""Daily GNSS solutions: merged, screened and kept, in mm east, north and up."""

@@ -1,0 +1,131 @@
+"""Take GNSS solutions into the store, and keep each station's series and the network's findings."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from groundswell.arrays import AnyArray
+from groundswell.detection.findings import dump_findings, load_findings
+from groundswell.detection.steps import find_steps
+from groundswell.errors import BadInputError
+from groundswell.formats.fingerprint import fingerprint
+from groundswell.formats.listing import stamp_of
+from groundswell.formats.tenv3 import SolutionTable, frame_in, read_tenv3
+from groundswell.gnss.frames import family
+from groundswell.gnss.screening import screen, unchanged_rows
+from groundswell.gnss.solutions import merge, on_one_meridian, station_position
+from groundswell.gnss.stations import load_stations
+from groundswell.store.layout import Store, gnss_settings
+from groundswell.store.manifests import GnssState, SeenFile, Station, StationPart
+from groundswell.store.shelf import Draft
+
+RAPID, FINAL = range(2)
+MAX_STATIONS = 2000
+
+
+class Origin(NamedTuple):
+    """Where rows came from, and so which of two rows for a day is used."""
+
+    source: str
+    frame: str
+    rank: int
+    modified_ns: int
+
+
+def take_file(store: Store, path: str, until: dt.date | None) -> dict[str, str]:
+    """Read one file, unless that is done already. Returns what is wrong with it, by path."""
+    assert store.site.gnss
+    file = store.site.resolve(store.site.gnss.path) / path
+    stamp = stamp_of(file)
+    mark = fingerprint(lambda _: stamp, path, None, until)
+    with _editing(store) as draft:
+        if (seen := draft.state.files.get(path)) and seen.fingerprint == mark:
+            return seen.problems
+        try:
+            origin = Origin(path, frame_in(path), _rank(path), stamp.modified_ns if stamp else 0)
+            problem = _add_table(draft, read_tenv3(file), origin, until or dt.date.max)
+        except BadInputError as error:
+            problem = str(error)
+        draft.state.files[path] = SeenFile(fingerprint=mark, problems={path: problem} if problem else {})
+        draft.commit()
+    return draft.state.files[path].problems
+
+
+def update_network(store: Store) -> None:
+    """Renew the findings from the oldest day that changed, and forget the complaints about deleted files."""
+    assert store.site.gnss
+    root = store.site.resolve(store.site.gnss.path)
+    with _editing(store) as draft:
+        state = draft.state
+        state.files = {p: seen for p, seen in state.files.items() if not seen.problems or stamp_of(root / p)}
+        if (since := state.changed_from) is not None:
+            stations = load_stations(draft)
+            kept = [finding for finding in load_findings(draft, state.findings) if finding.as_of < since]
+            state.findings = draft.put_text(dump_findings(kept + find_steps(stations, since)))
+            state.days = draft.put_array(
+                np.unique(np.concatenate([s.series["day"] for s in stations.values()]))
+            )
+            state.changed_from = None
+        draft.commit()
+
+
+@contextmanager
+def _editing(store: Store) -> Iterator[Draft[GnssState]]:
+    with store.gnss.edit() as draft:
+        if draft.state.settings != gnss_settings(store.site):
+            draft.state = GnssState(settings=gnss_settings(store.site))
+        yield draft
+
+
+def _rank(path: str) -> int:
+    return RAPID if "rapid" in path.lower() else FINAL
+
+
+def _check_station(state: GnssState, name: str, frame: str) -> None:
+    if name not in state.stations and len(state.stations) >= MAX_STATIONS:
+        raise BadInputError(f"the site already has the limit of {MAX_STATIONS:,} stations")
+    for source, part in state.stations.get(name, Station()).parts.items():
+        if family(frame) != family(part.frame) or (frame and part.frame and frame != part.frame):
+            here, there = frame or "a global frame", part.frame or "a global frame"
+            raise BadInputError(
+                f"it gives {name} in {here}, but {source} gave it in {there}; keep to one frame"
+            )
+
+
+def _add_table(draft: Draft[GnssState], table: SolutionTable, origin: Origin, until: dt.date) -> str | None:
+    for name in table.stations:
+        _check_station(draft.state, name, origin.frame)
+    for name, rows in table.stations.items():
+        if len(due := rows[rows["day"] <= until.toordinal()]):
+            _add_rows(draft, name, origin, due, complete=table.problem is None)
+    return table.problem
+
+
+def _add_rows(draft: Draft[GnssState], name: str, origin: Origin, rows: AnyArray, complete: bool) -> None:
+    """Replace what a source gave before. Days beyond its new span stay, so a cut file loses nothing."""
+    station, (source, frame, rank, modified_ns) = draft.state.stations.setdefault(name, Station()), origin
+    old = draft.array(station.parts[source].rows) if source in station.parts else rows[:0]
+    if complete:
+        old = old[(old["day"] < rows["day"].min()) | (old["day"] > rows["day"].max())]
+    file = draft.put_array(merge([old, rows]))
+    station.parts[source] = StationPart(frame=frame, rank=rank, modified_ns=modified_ns, rows=file)
+    _rebuild(draft, station)
+
+
+def _rebuild(draft: Draft[GnssState], station: Station) -> None:
+    """Merge the station's parts: final over rapid, and then the newer file over the older."""
+    parts = sorted(station.parts.items(), key=lambda item: (item[1].rank, item[1].modified_ns, item[0]))
+    rows = merge([draft.array(part.rows) for _, part in parts])
+    known = draft.array(station.series) if station.series else None
+    series = screen(rows["day"], on_one_meridian(rows), rows["sigma_mm"], known)
+    known = series[:0] if known is None else known
+    same = unchanged_rows(series, known)
+    if changed := [dt.date.fromordinal(one["day"][same]) for one in (series, known) if same < len(one)]:
+        draft.state.changed_from = min([*changed, draft.state.changed_from or dt.date.max])
+        station.series, station.count = draft.put_array(series), len(series)
+        station.first, station.last = (dt.date.fromordinal(day) for day in series["day"][[0, -1]])
+    station.lon, station.lat = station_position(rows)
+    station.frame = max(part.frame for _, part in parts)

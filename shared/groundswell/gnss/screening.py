@@ -1,0 +1,128 @@
+"""Compare each solution with what the days before it predict, and flag the wild ones.
+
+The departure and its noise use earlier days only, so detectors may use them. Whether a departure
+lasts is known only later, so the flag is for exports and fusion, and never for detectors.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from groundswell.arrays import AnyArray, FloatArray, median, robust_sigma
+
+SERIES = np.dtype(
+    [
+        ("day", "<i4"),
+        ("enu_mm", "<f8", 3),
+        ("sigma_mm", "<f4", 3),
+        ("departure_mm", "<f4", 3),  # from the prediction; NaN while the history is too short
+        ("noise_mm", "<f4", 3),  # the sigma of the departure
+        ("scatter_mm", "<f4", 3),  # the sigma of the position: the formal one, or the scatter if larger
+        ("flag", "u1"),
+    ]
+)
+GOOD, OUTLIER, UNCONFIRMED = range(3)
+FLAG_NAMES = ("", "outlier", "unconfirmed")
+
+THRESHOLD = 5.0
+"""A departure counts when its three components, each in sigmas, have this length."""
+BASELINE_ROWS, RATE_LAG, RATE_ROWS, NOISE_ROWS, FOLLOWING_ROWS = 9, 20, 70, 90, 5
+MIN_HISTORY = 7
+_CONTEXT_ROWS = NOISE_ROWS + RATE_ROWS + RATE_LAG + 1
+_NOISE_FLOOR_MM = np.array([0.7, 0.7, 2.0])
+_UNTRIED_NOISE_MM = np.array([4.0, 4.0, 12.0])
+"""Stands for the noise of a new station, and gives way as its own scatter becomes known."""
+_WANDER_DAYS = 30.0
+"""Across a gap this long, a position is taken to wander by as much as its daily noise."""
+
+
+def screen(
+    day: AnyArray, enu_mm: FloatArray, sigma_mm: FloatArray, known: AnyArray | None = None
+) -> AnyArray:
+    """A station's screened series. Rows that still equal those of `known` are not worked out again."""
+    series = np.zeros(len(day), SERIES)
+    series["day"], series["enu_mm"], series["sigma_mm"] = day, enu_mm, sigma_mm
+    keep = 0 if known is None else max(unchanged_rows(series, known) - FOLLOWING_ROWS, 0)
+    _screen_in_place(series[max(keep - _CONTEXT_ROWS, 0) :])
+    if known is not None:
+        series[:keep] = known[:keep]
+    return series
+
+
+def unchanged_rows(series: AnyArray, known: AnyArray) -> int:
+    """How many leading solutions two series share."""
+    new, old = series[: len(known)], known[: len(series)]
+    same = new["day"] == old["day"]
+    for field in ("enu_mm", "sigma_mm"):
+        same &= (new[field] == old[field]).all(axis=1)
+    return len(same) if same.all() else int(same.argmin())
+
+
+def length_in_sigmas(vectors_mm: FloatArray, noise_mm: FloatArray) -> FloatArray:
+    return np.linalg.norm(vectors_mm / noise_mm, axis=-1)
+
+
+def _screen_in_place(series: AnyArray) -> None:
+    day, enu = series["day"].astype(float)[:, None], series["enu_mm"]
+    rate = _rate(day, enu)
+    age = day[..., None] - _before(day, BASELINE_ROWS)
+    departure = enu - median(_before(enu, BASELINE_ROWS) + rate[..., None] * age, axis=-1)
+    departure[:MIN_HISTORY] = np.nan
+    scatter = np.maximum(_learned_noise(departure), series["sigma_mm"])
+    gap = np.maximum(np.nan_to_num(median(age, axis=-1)) - (BASELINE_ROWS + 1) / 2, 0)
+    noise = np.sqrt(scatter**2 * (1 + gap / _WANDER_DAYS) + (gap * _rate_sigma(scatter, rate)) ** 2)
+    series["departure_mm"], series["noise_mm"], series["scatter_mm"] = departure, noise, scatter
+    series["flag"] = _flags(day, enu, rate, departure, noise)
+
+
+def _before(values: FloatArray, count: int) -> FloatArray:
+    """For each row of (rows, n), the `count` rows before it, as (rows, n, count), padded with NaN."""
+    padded = np.pad(values[:-1], ((count, 0), (0, 0)), constant_values=np.nan)
+    return sliding_window_view(padded, count, axis=0)
+
+
+def _rate(day: FloatArray, enu: FloatArray) -> FloatArray:
+    """The median of recent slopes in mm a day; a step spoils too few of them to move it."""
+    slopes = np.full(enu.shape, np.nan)
+    slopes[RATE_LAG:] = (enu[RATE_LAG:] - enu[:-RATE_LAG]) / (day[RATE_LAG:] - day[:-RATE_LAG])
+    recent = _before(slopes, RATE_ROWS)
+    enough = np.count_nonzero(~np.isnan(recent), axis=-1) > 2 * RATE_LAG
+    return np.where(enough, median(recent, axis=-1), 0.0)
+
+
+def _rate_sigma(scatter: FloatArray, rate: FloatArray) -> FloatArray:
+    """Three months say little about the rate across a long gap: part of it may be seasonal."""
+    return np.hypot(scatter / RATE_ROWS, rate / 2)
+
+
+def _learned_noise(departure: FloatArray) -> FloatArray:
+    recent = _before(departure, NOISE_ROWS)
+    count = np.count_nonzero(~np.isnan(recent), axis=-1)
+    untried = np.exp(-count / 8)
+    variance = (1 - untried) * np.nan_to_num(robust_sigma(recent, axis=-1)) ** 2
+    return np.maximum(np.sqrt(variance + untried * _UNTRIED_NOISE_MM**2), _NOISE_FLOOR_MM)
+
+
+def _flags(
+    day: FloatArray, enu: FloatArray, rate: FloatArray, departure: FloatArray, noise: FloatArray
+) -> AnyArray:
+    """An outlier departs from the days before it and from the days after, and does not lie between them."""
+    following = _before(enu[::-1], FOLLOWING_ROWS)[::-1]
+    lead = _before(day[::-1], FOLLOWING_ROWS)[::-1] - day[..., None]
+    offsets = enu[..., None] - (following - rate[..., None] * lead)
+    from_later = median(offsets, axis=-1)
+    from_earlier = np.where(np.isnan(departure), _from_first_rows(enu), departure)
+    beyond = np.where(from_earlier * from_later > 0, np.minimum(abs(from_earlier), abs(from_later)), 0)
+    flags = np.where(length_in_sigmas(beyond, noise) > THRESHOLD, OUTLIER, GOOD)
+    if length_in_sigmas(from_earlier[-1], noise[-1]) > THRESHOLD and not _repeats(enu, noise, flags):
+        flags[-1] = UNCONFIRMED
+    return flags
+
+
+def _from_first_rows(enu: FloatArray) -> FloatArray:
+    """Stands in for the departure of the first rows, which have no baseline."""
+    return enu - median(enu[: MIN_HISTORY + 1])
+
+
+def _repeats(enu: FloatArray, noise: FloatArray, flags: AnyArray) -> bool:
+    """Whether the newest row stays where the one before it went."""
+    return bool(flags[-2] == GOOD and length_in_sigmas(enu[-1] - enu[-2], noise[-1]) < THRESHOLD)

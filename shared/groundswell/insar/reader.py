@@ -1,0 +1,64 @@
+"""Read a stored series, some rows of a date at a time."""
+
+import datetime as dt
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from groundswell.arrays import BoolArray, FloatArray
+from groundswell.grid import Grid
+from groundswell.store import blobs
+from groundswell.store.manifests import TrackSeries
+from groundswell.store.shelf import Snapshot
+
+FROM_REFERENCE, FROM_SCENE = range(2)
+"""The planes of a noise layer: variance relative to the reference, and to the scene's median."""
+
+
+def read_rows(path: Path, plane: int, rows: slice, grid: Grid) -> FloatArray:
+    """Consecutive rows of one plane of a stored float32 (planes, rows, columns)."""
+    values = np.empty((rows.stop - rows.start, grid.width), np.float32)
+    blobs.read_values(path, plane * grid.size + rows.start * grid.width, values)
+    return values
+
+
+class SeriesReader:
+    """One version of a track's series."""
+
+    def __init__(self, shelf: Snapshot[TrackSeries]) -> None:
+        assert shelf.state.grid
+        self.state, self.grid, self.dates = shelf.state, shelf.state.grid, list(shelf.state.maps)
+        self._shelf, self._factor = shelf, self.grid.coarse_factor
+        self._layer = lru_cache(4)(shelf.array)
+
+    def los_mm(self, date: dt.date, rows: slice) -> FloatArray:
+        return np.where(np.isnan(self._plane(date, 1, rows)), np.float32(np.nan), self._plane(date, 0, rows))
+
+    def bridged(self, date: dt.date, rows: slice) -> BoolArray:
+        return self._plane(date, 1, rows) < 0
+
+    def sigma_mm(self, date: dt.date, rows: slice) -> FloatArray:
+        """Of motion since the first date and relative to the reference, with the atmosphere of both dates."""
+        if date == self.dates[0]:
+            return self._plane(date, 1, rows)
+        return np.sqrt(self._variance(self.dates[0], date, rows, FROM_REFERENCE))
+
+    def change(self, since: dt.date, date: dt.date, rows: slice) -> tuple[FloatArray, FloatArray]:
+        """Motion between two dates, and its variance relative to the scene, which is NaN where unknown."""
+        motion = self._plane(date, 0, rows)
+        if since != self.dates[0]:
+            motion -= self._plane(since, 0, rows)
+        return motion, self._variance(since, date, rows, FROM_SCENE)
+
+    def _variance(self, since: dt.date, date: dt.date, rows: slice, plane: int) -> FloatArray:
+        variance = self._plane(date, 1, rows) ** 2
+        if since != self.dates[0]:
+            variance += self._plane(since, 1, rows) ** 2
+        first, last = (row // self._factor for row in (rows.start, rows.stop - 1))
+        cells = sum(self._layer(self.state.noise[one].file)[plane, first : last + 1] for one in (since, date))
+        wide = np.repeat(cells, self._factor, axis=1)[:, : self.grid.width]
+        return variance + wide[np.arange(rows.start, rows.stop) // self._factor - first]
+
+    def _plane(self, date: dt.date, plane: int, rows: slice) -> FloatArray:
+        return read_rows(self._shelf.path(self.state.maps[date]), plane, rows, self.grid)

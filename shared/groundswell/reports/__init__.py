@@ -1,0 +1,1 @@
+"""What users read from the store: status, datasets and exports."""

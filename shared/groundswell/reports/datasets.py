@@ -1,0 +1,77 @@
+"""Stacks of maps as lazy, CF-style xarray datasets."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+import groundswell
+from groundswell.arrays import AnyArray
+from groundswell.grid import Grid
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A variable. `read` returns consecutive rows of one date."""
+
+    read: Callable[[dt.date, slice], AnyArray]
+    long_name: str
+    attrs: Mapping[str, Any] = field(default_factory=lambda: {"units": "mm"})
+    dtype: str = "float32"
+
+
+class _Stack(BackendArray):
+    def __init__(self, layer: Layer, dates: Sequence[dt.date], grid: Grid) -> None:
+        self.shape, self.dtype = (len(dates), *grid.shape), np.dtype(layer.dtype)
+        self._read, self._dates = layer.read, dates
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._get)
+
+    def __deepcopy__(self, memo: object) -> "_Stack":
+        return self  # It never changes, and a copy would not hold the store's files.
+
+    def _get(self, key: tuple[Any, ...]) -> AnyArray:
+        picked = [np.arange(size)[index] for size, index in zip(self.shape, key, strict=True)]
+        times, rows, columns = (np.atleast_1d(indices) for indices in picked)
+        values = np.empty((len(times), len(rows), len(columns)), self.dtype)
+        if values.size:
+            span = slice(int(rows.min()), int(rows.max()) + 1)
+            for i, time in enumerate(times):
+                values[i] = self._read(self._dates[time], span)[rows - span.start][:, columns]
+        return values.reshape([size for indices in picked for size in np.shape(indices)])
+
+
+def lazy_dataset(
+    layers: Mapping[str, Layer], dates: Sequence[dt.date], grid: Grid, attrs: Mapping[str, Any]
+) -> xr.Dataset:
+    """Dimensions `time`, `y` and `x`. Only the rows that are asked for are read, and not before."""
+    variables = {
+        name: xr.Variable(
+            ("time", "y", "x"),
+            indexing.LazilyIndexedArray(_Stack(layer, dates, grid)),
+            {"long_name": layer.long_name, **layer.attrs, "grid_mapping": "crs"},
+        )
+        for name, layer in layers.items()
+    }
+    time = ("time", np.array(dates, "datetime64[ns]"), {"standard_name": "time", "axis": "T"})
+    about = {"Conventions": "CF-1.8", "source": f"Groundswell {groundswell.__version__}", **attrs}
+    return xr.Dataset(variables, {"time": time, **_map_coordinates(grid)}, about)
+
+
+def _map_coordinates(grid: Grid) -> dict[str, Any]:
+    from pyproj import CRS
+
+    crs = CRS.from_user_input(grid.crs)
+    axes = {axis["axis"]: axis for axis in crs.cs_to_cf() if "axis" in axis}
+    mapping = {**crs.to_cf(), "GeoTransform": f"{grid.west} {grid.dx} 0 {grid.north} 0 {-grid.dy}"}
+    return {
+        "y": ("y", grid.y, axes.get("Y")),
+        "x": ("x", grid.x, axes.get("X")),
+        "crs": ((), np.int32(0), mapping),
+    }

@@ -1,0 +1,60 @@
+"""Every GNSS solution that was read, as a table."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from groundswell.arrays import FloatArray
+from groundswell.errors import NoProductError
+from groundswell.gnss.screening import FLAG_NAMES, GOOD
+from groundswell.gnss.stations import StationSeries, load_stations
+from groundswell.store.layout import Store, gnss_settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+COLUMNS = ("east", "north", "up", "sigma_east", "sigma_north", "sigma_up")
+_UNIX_EPOCH = dt.date(1970, 1, 1).toordinal()
+
+
+def current_stations(store: Store) -> dict[str, StationSeries]:
+    if store.site.gnss is None:
+        raise NoProductError(f"{store.site.file} has no [gnss] table")
+    with store.gnss.open() as shelf:
+        if not shelf.state.stations or shelf.state.settings != gnss_settings(store.site):
+            raise NoProductError(
+                f"no GNSS solution has been read from {store.site.gnss.path}; run the site first"
+            )
+        return load_stations(shelf)
+
+
+def station_columns(station: StationSeries) -> FloatArray:
+    """`COLUMNS` for each row: mm from the first solution without a flag, and the sigmas as they were read."""
+    series = station.series
+    return np.hstack(
+        [series["enu_mm"] - series["enu_mm"][np.argmax(series["flag"] == GOOD)], series["sigma_mm"]]
+    )
+
+
+def gnss_dataset(stations: Mapping[str, StationSeries]) -> "xr.Dataset":
+    """Dimensions `station` and `time`; NaN where a station has no solution."""
+    import xarray as xr
+
+    days = np.unique(np.concatenate([station.series["day"] for station in stations.values()]))
+    values = np.full((len(COLUMNS), len(stations), len(days)), np.nan)
+    flags = np.zeros(values.shape[1:], np.uint8)
+    for i, station in enumerate(stations.values()):
+        places = np.searchsorted(days, station.series["day"])
+        values[:, i, places], flags[i, places] = station_columns(station).T, station.series["flag"]
+    columns = {
+        name: (("station", "time"), one, {"units": "mm"}) for name, one in zip(COLUMNS, values, strict=True)
+    }
+    coordinates = {
+        "station": list(stations),
+        "time": (days - _UNIX_EPOCH).astype("datetime64[D]").astype("datetime64[ns]"),
+        "lon": ("station", [station.lon for station in stations.values()]),
+        "lat": ("station", [station.lat for station in stations.values()]),
+    }
+    return xr.Dataset({**columns, "flag": (("station", "time"), np.array(FLAG_NAMES)[flags])}, coordinates)

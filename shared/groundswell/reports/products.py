@@ -1,0 +1,137 @@
+"""What `open_site` returns."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from groundswell.arrays import FloatArray
+from groundswell.detection.history import read_history
+from groundswell.errors import NoProductError
+from groundswell.grid import Grid
+from groundswell.insar.reader import SeriesReader, read_rows
+from groundswell.reports.datasets import Layer, lazy_dataset
+from groundswell.reports.gnss_table import COLUMNS, current_stations, gnss_dataset
+from groundswell.site import Site, Track
+from groundswell.store.layout import Store, fusion_settings, series_settings
+
+_BRIDGED = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "measured bridged"}
+
+
+class SiteProducts:
+    """A site's products, in mm. Each dataset stays as the store was when it was asked for."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._store = site, Store(site)
+        self._store.check_identity()
+
+    def __repr__(self) -> str:
+        return f"<site {self.name!r} with tracks {self.tracks}: los(track), fused(), gnss(), alerts()>"
+
+    @property
+    def name(self) -> str:
+        return self._site.name
+
+    @property
+    def tracks(self) -> list[str]:
+        return [track.name for track in self._site.tracks]
+
+    def los(self, track: str | None = None) -> xr.Dataset:
+        """`los` (toward the satellite), `sigma` and `bridged`. A site's only track need not be named."""
+        settings = self._track(track)
+        shelf, grid = self._store.series(settings).open(), self._store.grid()
+        if not shelf.state.maps or not (reference := shelf.state.reference):
+            raise NoProductError(f"track {settings.name} has no series yet; run the site, and see its status")
+        if grid is None or shelf.state.settings != series_settings(settings, grid):
+            raise self._outdated()
+        reader = SeriesReader(shelf)
+        layers = {
+            "los": Layer(reader.los_mm, "motion toward the satellite since the first date"),
+            "sigma": Layer(reader.sigma_mm, "standard deviation of los, atmosphere included"),
+            "bridged": Layer(reader.bridged, "whether los rests on the temporal model", _BRIDGED, "int8"),
+        }
+        about = {f"reference_{key}": value for key, value in reference.model_dump().items()}
+        title = {"title": f"{self.name}: line-of-sight motion", "track": settings.name}
+        return lazy_dataset(layers, reader.dates, grid, title | about)
+
+    def fused(self, dates: Iterable[dt.date | str] | None = None) -> xr.Dataset:
+        """`east`, `north`, `up` and their `sigma_*`, in the GNSS frame, since the attribute `since`.
+
+        By default for each acquisition and the latest GNSS day. Other `dates` are worked out on demand.
+        """
+        shelf, grid = self._store.fusion.open(), self._store.grid()
+        if not (maps := shelf.state.maps):
+            raise NoProductError(shelf.state.lacking or "nothing has been fused yet; run the site first")
+        if grid is None or shelf.state.settings != fusion_settings(self._site, grid):
+            raise self._outdated()
+        if dates is not None:
+            return self._fused_on([_as_date(date) for date in dates], min(maps), max(maps))
+        return self._fused_dataset(
+            lambda plane, date, rows: read_rows(shelf.path(maps[date].file), plane, rows, grid),
+            list(maps),
+            min(maps),
+            grid,
+        )
+
+    def gnss(self) -> xr.Dataset:
+        """`east`, `north`, `up`, their `sigma_*` and `flag`, by `station` and `time`."""
+        return gnss_dataset(current_stations(self._store))
+
+    def alerts(self) -> list[dict[str, Any]]:
+        """Every alert message, oldest first, as its JSON would be parsed."""
+        with self._store.alerts.open() as shelf:
+            return [alert.model_dump(mode="json") for alert in read_history(shelf)]
+
+    def _track(self, name: str | None) -> Track:
+        if name is None and len(self._site.tracks) == 1:
+            return self._site.tracks[0]
+        if name is not None and (track := self._site.track(name)):
+            return track
+        problem = "name a track" if name is None else f"there is no track {name!r}"
+        raise NoProductError(f"{problem}; {self.name} has {', '.join(self.tracks) or 'none'}")
+
+    def _outdated(self) -> NoProductError:
+        return NoProductError(
+            f"{self._site.file} has changed since this was made; run the site to rebuild it"
+        )
+
+    def _fused_on(self, dates: list[dt.date], first: dt.date, last: dt.date) -> xr.Dataset:
+        from groundswell.fusion.fuser import Fuser
+
+        if outside := [date for date in dates if not first <= date <= last]:
+            raise NoProductError(
+                f"{outside[0]} is outside the fused series, which runs from {first} to {last}"
+            )
+        fuser = Fuser(self._store)
+
+        @lru_cache(1)
+        def planes(date: dt.date, start: int, stop: int) -> FloatArray:
+            return fuser.fuse_rows(date, slice(start, stop))
+
+        return self._fused_dataset(
+            lambda plane, date, rows: planes(date, rows.start, rows.stop)[plane], dates, first, fuser.grid
+        )
+
+    def _fused_dataset(
+        self,
+        read: Callable[[int, dt.date, slice], FloatArray],
+        dates: list[dt.date],
+        since: dt.date,
+        grid: Grid,
+    ) -> xr.Dataset:
+        names = [f"{way}ward motion" for way in COLUMNS[:3]] + [
+            f"standard deviation of {c}" for c in COLUMNS[:3]
+        ]
+        layers = {column: Layer(partial(read, i), names[i]) for i, column in enumerate(COLUMNS)}
+        about = {"title": f"{self.name}: motion from GNSS and InSAR", "since": since.isoformat()}
+        return lazy_dataset(layers, dates, grid, about)
+
+
+def _as_date(value: object) -> dt.date:
+    try:
+        return dt.date.fromisoformat(str(value)[:10])
+    except ValueError:
+        raise NoProductError(f"{value!r} is not a date such as 2024-06-03") from None

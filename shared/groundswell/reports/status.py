@@ -1,0 +1,142 @@
+"""How fresh a site's inputs are, what is wrong with them, and which alerts are open."""
+
+import datetime as dt
+import posixpath
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+from pydantic import BaseModel
+
+from groundswell.detection.history import read_history
+from groundswell.gnss.frames import outsiders
+from groundswell.messages import Alert
+from groundswell.site import GNSS_SOURCE, Reference, Track
+from groundswell.store.layout import Store, gnss_settings, reading_settings, series_settings
+from groundswell.store.manifests import GnssState, SeenFile, TrackInputs, TrackSeries
+
+
+class InputStatus(BaseModel):
+    """A track with its acquisitions, or a station with its daily solutions."""
+
+    kind: Literal["track", "station"]
+    name: str
+    first: dt.date | None
+    newest: dt.date | None
+    age_days: int | None
+    dates: int
+    pairs: int | None = None
+    reference: Reference | None = None
+
+
+class RejectedFile(BaseModel):
+    file: str
+    reason: str
+
+
+class SiteStatus(BaseModel):
+    site: str
+    inputs: list[InputStatus]
+    fused_until: dt.date | None
+    open_alerts: list[Alert]
+    rejected: list[RejectedFile]
+    warnings: list[str]
+
+
+def shown_path(folder: str, path: str) -> str:
+    """An input's path from the site file."""
+    return posixpath.normpath(f"{folder}/{path}")
+
+
+def latest_alerts(store: Store) -> list[Alert]:
+    """The newest revision of each alert, in the order that they were opened."""
+    with store.alerts.open() as shelf:
+        return list({alert.id: alert for alert in read_history(shelf)}.values())
+
+
+def site_status(store: Store, today: dt.date) -> SiteStatus:
+    store.check_identity()
+    fused_until = max(store.fusion.state().maps, default=None)
+    alerts = [alert for alert in latest_alerts(store) if alert.is_open]
+    status = SiteStatus(
+        site=store.site.name, inputs=[], fused_until=fused_until, open_alerts=alerts, rejected=[], warnings=[]
+    )
+    unreadable = store.overview.state().unreadable
+    for track in store.site.tracks:
+        _add_track(status, store, track, unreadable.get(track.source, {}), today)
+    if store.site.gnss:
+        _add_gnss(status, store, store.site.gnss.path, unreadable.get(GNSS_SOURCE, {}), today)
+    return status
+
+
+def _add_track(
+    status: SiteStatus, store: Store, track: Track, unreadable: Mapping[str, str], today: dt.date
+) -> None:
+    inputs, series = store.inputs(track).state(), store.series(track).state()
+    inputs = inputs if inputs.settings == reading_settings(track) else TrackInputs()
+    entry = _entry("track", track.name, min(series.maps, default=None), max(series.maps, default=None), today)
+    counts = {"dates": len(series.maps), "pairs": len(series.pairs), "reference": series.reference}
+    status.inputs.append(entry.model_copy(update=counts))
+    status.rejected += _rejected(track.path, inputs.files, {**unreadable, **inputs.look_problems})
+    status.warnings += [
+        f"track {track.name}: {text}" for text in _track_warnings(store, track, inputs, series)
+    ]
+
+
+def _track_warnings(store: Store, track: Track, inputs: TrackInputs, series: TrackSeries) -> Iterator[str]:
+    grid = store.grid()
+    if series.maps and (grid is None or series.settings != series_settings(track, grid)):
+        yield "its settings have changed; the next run rebuilds it"
+    if not inputs.pairs:
+        yield f"nothing has been read from {track.path}"
+        return
+    if inputs.look is None and store.site.gnss:
+        yield "it has no look geometry, so it is left out of fusion; set `look`"
+    if plain := sum(not pair.coherence and not pair.source.endswith(".h5") for pair in inputs.pairs.values()):
+        yield f"{plain} of {len(inputs.pairs)} pairs have no coherence, and are weighted as if it were 0.5"
+    if lacking := sum(bool(pair.levelled_from) for pair in series.pairs.values()):
+        yield f"{lacking} of {len(series.pairs)} pairs lack the reference, and were levelled without it"
+    yield from sorted({pair.note for pair in inputs.pairs.values() if pair.note})
+
+
+def _add_gnss(
+    status: SiteStatus, store: Store, folder: str, unreadable: Mapping[str, str], today: dt.date
+) -> None:
+    state = store.gnss.state()
+    state = state if state.settings == gnss_settings(store.site) else GnssState()
+    for name, station in sorted(state.stations.items()):
+        entry = _entry("station", name, station.first, station.last, today)
+        status.inputs.append(entry.model_copy(update={"dates": station.count}))
+    status.rejected += _rejected(folder, state.files, unreadable)
+    status.warnings += [f"GNSS: {text}" for text in _gnss_warnings(state, folder)]
+    if state.stations and store.site.tracks and (lacking := store.fusion.state().lacking):
+        status.warnings.append(lacking)
+
+
+def _gnss_warnings(state: GnssState, folder: str) -> Iterator[str]:
+    frames = {name: station.frame for name, station in state.stations.items()}
+    if not frames:
+        yield f"no .tenv3 file has been read from {folder}"
+    if foreign := outsiders(frames):
+        listed = ", ".join(f"{name} ({frames[name] or 'global'})" for name in foreign)
+        yield f"left out of fusion, being in another reference frame than the rest: {listed}"
+    if len(named := {frame for name, frame in frames.items() if frame and name not in foreign}) > 1:
+        yield f"stations are in the frames {', '.join(sorted(named))}, which are used together unconverted"
+
+
+def _entry(
+    kind: Literal["track", "station"],
+    name: str,
+    first: dt.date | None,
+    newest: dt.date | None,
+    today: dt.date,
+) -> InputStatus:
+    age_days = (today - newest).days if newest else None
+    return InputStatus(kind=kind, name=name, first=first, newest=newest, age_days=age_days, dates=0)
+
+
+def _rejected(folder: str, files: Mapping[str, SeenFile], others: Mapping[str, str]) -> list[RejectedFile]:
+    problems = {
+        **others,
+        **{path: reason for seen in files.values() for path, reason in seen.problems.items()},
+    }
+    return [RejectedFile(file=shown_path(folder, path), reason=why) for path, why in sorted(problems.items())]

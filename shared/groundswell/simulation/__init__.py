@@ -1,0 +1,1 @@
+"""Simulated volcanoes, written as the files that real processors make."""

@@ -1,0 +1,67 @@
+"""The truth of a simulated volcano: its shape, and how its ground moves."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from groundswell.arrays import FloatArray
+
+KM_PER_DEGREE = 111.195
+
+
+@dataclass(frozen=True)
+class Source:
+    """A point pressure source (Mogi 1958). It lifts the ground above it by a step, and then at a rate."""
+
+    east_km: float
+    north_km: float
+    depth_km: float
+    start: dt.date
+    step_mm: float = 0.0
+    rate_mm_per_year: float = 0.0
+
+    def uplift_mm(self, date: dt.date) -> float:
+        days = (date - self.start).days
+        return self.step_mm + self.rate_mm_per_year * days / 365.25 if days >= 0 else 0.0
+
+    def pattern(self, east_km: FloatArray, north_km: FloatArray) -> FloatArray:
+        """East, north and up for each mm of uplift above the source."""
+        away = np.stack(np.broadcast_arrays(east_km - self.east_km, north_km - self.north_km, self.depth_km))
+        return away * self.depth_km**2 / np.linalg.norm(away, axis=0) ** 3
+
+
+@dataclass(frozen=True)
+class Volcano:
+    """A cone on a moving plate. Places are in km east and north of its summit."""
+
+    lon: float
+    lat: float
+    first_day: dt.date
+    sources: tuple[Source, ...]
+    plate_mm_per_year: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    def lon_lat(self, east_km: float, north_km: float) -> tuple[float, float]:
+        return self.lon + east_km / self._km_per_degree_east, self.lat + north_km / KM_PER_DEGREE
+
+    def offsets_km(self, lon: ArrayLike, lat: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        return (np.asarray(lon) - self.lon) * self._km_per_degree_east, (
+            np.asarray(lat) - self.lat
+        ) * KM_PER_DEGREE
+
+    def height_km(self, lon: ArrayLike, lat: ArrayLike) -> FloatArray:
+        return 1.5 * np.exp(-np.hypot(*self.offsets_km(lon, lat)) / 5)
+
+    def motion_mm(self, lon: ArrayLike, lat: ArrayLike, date: dt.date) -> FloatArray:
+        """East, north and up since the first day, as (3, ...)."""
+        east, north = np.broadcast_arrays(*self.offsets_km(lon, lat))
+        years = (date - self.first_day).days / 365.25
+        motion = np.multiply.outer(np.array(self.plate_mm_per_year) * years, np.ones(east.shape))
+        for source in self.sources:
+            motion += source.uplift_mm(date) * source.pattern(east, north)
+        return motion
+
+    @property
+    def _km_per_degree_east(self) -> float:
+        return KM_PER_DEGREE * float(np.cos(np.radians(self.lat)))

@@ -1,0 +1,190 @@
+"""The settings of a site. Reading and writing the file is in `site_file`."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
+
+SENTINEL1_WAVELENGTH_M = 299_792_458 / 5.405e9
+GNSS_SOURCE = "gnss"
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("must be printable text, and not blank")
+    return text
+
+
+def _utc(time: dt.datetime) -> dt.datetime:
+    return time.replace(tzinfo=dt.UTC) if time.tzinfo is None else time.astimezone(dt.UTC)
+
+
+def _not_a_number(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("must be a time such as 2018-05-04T22:32:54Z")
+    return value
+
+
+Name = Annotated[str, Field(max_length=100), AfterValidator(_printable)]
+PathText = Annotated[str, Field(max_length=4096), AfterValidator(_printable)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+UtcTime = Annotated[dt.datetime, BeforeValidator(_not_a_number), AfterValidator(_utc)]
+
+
+class Settings(BaseModel):
+    """A table of the site file. Unknown keys are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Reference(Settings):
+    """The circle whose mean motion counts as zero; radius 0 is the one pixel."""
+
+    lon: Longitude
+    lat: Latitude
+    radius_m: float = Field(default=500.0, ge=0, le=100_000)
+
+
+class Look(Settings):
+    """Viewing geometry, for a track whose files do not give it."""
+
+    file: PathText | None = None
+    incidence_deg: float | None = Field(default=None, gt=0, lt=90)
+    heading_deg: float | None = Field(default=None, ge=-360, le=360)
+    side: Literal["right", "left"] = "right"
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        angles = sum(angle is not None for angle in (self.incidence_deg, self.heading_deg))
+        if angles != (0 if self.file else 2):
+            raise ValueError("give either file, or both incidence_deg and heading_deg")
+        return self
+
+
+class GeoTiff(Settings):
+    """What plain GeoTIFFs hold. The sign has no default, since a wrong guess turns uplift into sinking."""
+
+    pattern: PathText = "*.tif"
+    units: Literal["rad", "m", "cm", "mm"]
+    positive: Literal["toward", "away"]
+    coherence: PathText | None = None
+    nodata: float | None = None
+
+
+class Track(Settings):
+    """One viewing geometry's stack of pairs."""
+
+    name: Name
+    path: PathText
+    corrections: tuple[str, ...] | None = None
+    reference: Reference | None = None
+    look: Look | None = None
+    geotiff: GeoTiff | None = None
+    wavelength_m: float | None = Field(default=None, ge=0.005, le=1)
+    looks: float = Field(default=20.0, ge=1)
+
+    @field_validator("corrections")
+    @classmethod
+    def _known(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if names:
+            raise ValueError(f"there is no correction named {names[0]!r}; write [] or leave the key out")
+        return names
+
+    @property
+    def source(self) -> str:
+        """The track's name among the site's sources of data."""
+        return f"track:{self.name}"
+
+
+class Gnss(Settings):
+    """The folder of daily solutions."""
+
+    path: PathText
+
+
+class GridSettings(Settings):
+    """A grid of the site's own; bounds (west, south, east, north) and pixel are in the units of the CRS."""
+
+    crs: str = "EPSG:4326"
+    bounds: tuple[float, float, float, float]
+    pixel: float = Field(gt=0)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        west, south, east, north = self.bounds
+        if west >= east or south >= north:
+            raise ValueError("bounds must be [west, south, east, north]")
+        return self
+
+
+class Earthquake(Settings):
+    """An earthquake that may have moved the ground."""
+
+    time: UtcTime
+    lon: Longitude | None = None
+    lat: Latitude | None = None
+    magnitude: float | None = Field(default=None, ge=0, le=10)
+
+
+class Watch(Settings):
+    """The timing of live operation."""
+
+    poll_s: float = Field(default=2.0, ge=0.05, le=86_400)
+    settle_s: float = Field(default=1.0, ge=0, le=3600)
+    hold_s: float = Field(default=10.0, ge=0, le=3600)
+
+
+class Site(Settings):
+    """One volcano or area."""
+
+    name: Name
+    store: PathText = "store"
+    gnss: Gnss | None = None
+    tracks: tuple[Track, ...] = Field(default=(), max_length=64)
+    grid: GridSettings | None = None
+    earthquakes: tuple[Earthquake, ...] = ()
+    watch: Watch = Watch()
+
+    _file: Path = PrivateAttr(default=Path("site.toml"))
+
+    @model_validator(mode="after")
+    def _has_sources(self) -> Self:
+        names = [track.name for track in self.tracks]
+        if repeated := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"two tracks are named {min(repeated)!r}")
+        if not names and self.gnss is None:
+            raise ValueError("a site needs a [gnss] table, a [[tracks]] table, or both")
+        return self
+
+    def located_at(self, file: Path) -> Self:
+        """The same settings, with paths relative to `file`."""
+        site = self.model_copy()
+        site._file = file.absolute()
+        return site
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    @property
+    def sources(self) -> list[str]:
+        """The names of the site's sources of data: GNSS, and each track."""
+        return ([GNSS_SOURCE] if self.gnss else []) + [track.source for track in self.tracks]
+
+    def resolve(self, path: str) -> Path:
+        """Where a path in the site file points."""
+        return self._file.parent / (Path(path).expanduser() if path.startswith("~/") else path)
+
+    def track(self, name: str) -> Track | None:
+        return next((track for track in self.tracks if track.name == name), None)

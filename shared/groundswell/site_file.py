@@ -1,0 +1,101 @@
+"""Read a site file, and explain what is wrong with it."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from groundswell.errors import SettingsError
+from groundswell.site import Site
+
+SITE_FILE_NAME = "site.toml"
+MAX_SITE_FILE_BYTES = 1 << 20
+
+
+def load_site(path: str | PathLike[str]) -> Site:
+    """The settings in a site file, or in the `site.toml` of a folder."""
+    file = Path(path) / SITE_FILE_NAME if Path(path).is_dir() else Path(path)
+    try:
+        return Site.model_validate(_parse(file)).located_at(file)
+    except ValidationError as error:
+        problems = [_explain(problem) for problem in error.errors()]
+        problems.sort(key=lambda text: not text.startswith("unknown key"))
+        raise SettingsError(f"{file}: " + "; ".join(problems[:10])) from None
+
+
+def load_sites(paths: Sequence[str | Path]) -> list[Site]:
+    """Several sites for one deployment, where names and stores must differ."""
+    sites: list[Site] = []
+    for site in map(load_site, paths):
+        for other in sites:
+            if other.name == site.name:
+                raise SettingsError(f"{other.file} and {site.file} both name their site {site.name!r}")
+            if other.resolve(other.store).resolve() == site.resolve(site.store).resolve():
+                raise SettingsError(f"{other.file} and {site.file} share a store; set `store` in one")
+        sites.append(site)
+    return sites
+
+
+def decode_text(raw: bytes) -> str:
+    """Text as editors save it: UTF-8 with or without a mark, marked UTF-16, or Windows-1252."""
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", errors="replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _parse(file: Path) -> dict[str, Any]:
+    try:
+        with file.open("rb") as stream:
+            raw = stream.read(MAX_SITE_FILE_BYTES + 1)
+        if len(raw) > MAX_SITE_FILE_BYTES:
+            raise SettingsError(f"{file}: larger than the limit of 1 MiB for a site file")
+        return tomllib.loads("\n".join(decode_text(raw).splitlines()))
+    except FileNotFoundError:
+        raise SettingsError(f"{file}: no such site file; `groundswell init DIR` writes one") from None
+    except OSError as error:
+        raise SettingsError(f"{file}: {error.strerror}") from None
+    except ValueError as error:
+        raise SettingsError(f"{file}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise SettingsError(f"{file}: nested too deeply") from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    location = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key `{key}`{_suggest(location)}"
+    if problem["type"] == "missing":
+        return f"`{key}` is missing"
+    if problem["type"] == "tuple_type" and location in [("tracks",), ("earthquakes",)]:
+        return f"write each of `{key}` as [[{key}]], with double brackets"
+    reason = problem["msg"].removeprefix("Value error, ")
+    return f"`{key}`: {reason}" if key else reason
+
+
+def _suggest(location: Sequence[str | int]) -> str:
+    model: type[BaseModel] = Site
+    for part in location[:-1]:
+        if isinstance(part, str):
+            model = next(_models_in(model.model_fields[part].annotation))
+    key, known = str(location[-1]).lower(), list(model.model_fields)
+    if close := difflib.get_close_matches(key, known, n=1) or [k for k in known if key.startswith(k)]:
+        return f" (did you mean `{close[0]}`?)"
+    if key in Site.model_fields:
+        return " (it belongs at the top of the file, before the first table)"
+    return f" (the keys here are {', '.join(known)})"
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)

@@ -1,0 +1,1 @@
+"""Everything a site keeps on disk: files written once, and manifests that name them."""

@@ -1,0 +1,113 @@
+"""Which shelves a site has, and the settings that each one depends on."""
+
+import fcntl
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from groundswell.digest import digest
+from groundswell.errors import StoreError
+from groundswell.grid import Grid
+from groundswell.site import Site, Track
+from groundswell.store.manifests import (
+    AlertState,
+    FusionState,
+    GnssState,
+    SiteState,
+    TrackInputs,
+    TrackSeries,
+)
+from groundswell.store.shelf import Shelf
+
+
+class Store:
+    """A site's shelves. With an `owner`, a shelf can be edited only after `claim` and until another's."""
+
+    def __init__(self, site: Site, owner: str | None = None) -> None:
+        self.site = site
+        self.folder = site.resolve(site.store)
+        self._owner = owner
+        self.overview = Shelf(self.folder / "site", SiteState, owner)
+        self.gnss = Shelf(self.folder / "gnss", GnssState, owner)
+        self.fusion = Shelf(self.folder / "fusion", FusionState, owner)
+        self.alerts = Shelf(self.folder / "alerts", AlertState, owner)
+
+    def inputs(self, track: Track) -> Shelf[TrackInputs]:
+        return Shelf(self.folder / "tracks" / folder_name(track.name) / "inputs", TrackInputs, self._owner)
+
+    def series(self, track: Track) -> Shelf[TrackSeries]:
+        return Shelf(self.folder / "tracks" / folder_name(track.name) / "series", TrackSeries, self._owner)
+
+    def grid(self) -> Grid | None:
+        """The grid in force, unless the settings that chose it have changed."""
+        state = self.overview.state()
+        return state.grid if state.grid_settings in self.grid_choices().values() else None
+
+    def grid_choices(self) -> dict[str, str]:
+        """A digest for each thing that may set the grid, in order of preference."""
+        if self.site.grid:
+            return {"": digest(self.site.grid.model_dump())}
+        return {track.name: digest(track.name, track.path) for track in self.site.tracks}
+
+    def check_identity(self) -> None:
+        """Refuse another site's store. A site may be renamed, or its file, but not both at once."""
+        state = self.overview.state()
+        if state.name and state.name != self.site.name and state.site_file != self.site_file:
+            raise StoreError(
+                f"{self.folder} is the store of site {state.name!r} ({state.site_file}); "
+                f"set `store` in {self.site.file} to another folder"
+            )
+
+    @property
+    def site_file(self) -> str:
+        """The way from the store to the site file, which stays the same when both are moved."""
+        return os.path.relpath(self.site.file.resolve(), self.folder.resolve())
+
+    @contextmanager
+    def lock(self, *, shared: bool = False) -> Iterator[None]:
+        """Hold the store for a run; Kafka workers share it. The lock ends with the process."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            stream = (self.folder / "run.lock").open("a+")
+        except OSError as error:
+            raise StoreError(f"cannot write to the store {self.folder}: {error.strerror}") from None
+        with stream:
+            try:
+                fcntl.flock(stream, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise StoreError(
+                    f"the store {self.folder} is already in use: another groundswell run has locked it. "
+                    "Stop that one first; status, alerts and export work while it runs"
+                ) from None
+            self.check_identity()
+            yield
+
+
+def folder_name(name: str) -> str:
+    """A safe, distinct folder name for any text, also where file names ignore case.
+
+    >>> folder_name("../087D")[:7]
+    '___087D'
+    """
+    return f"{re.sub(r'[^A-Za-z0-9-]', '_', name)[:40]}_{digest(name)[:8]}"
+
+
+def reading_settings(track: Track) -> str:
+    """Everything, but for the grid, that decides what a track's files mean."""
+    geotiff = track.geotiff and track.geotiff.model_dump()
+    return digest(os.path.normpath(track.path), geotiff, track.wavelength_m)
+
+
+def series_settings(track: Track, grid: Grid) -> str:
+    reference = track.reference and track.reference.model_dump()
+    return digest(reading_settings(track), grid.model_dump(), reference, track.looks)
+
+
+def gnss_settings(site: Site) -> str:
+    return digest(site.gnss and os.path.normpath(site.gnss.path))
+
+
+def fusion_settings(site: Site, grid: Grid) -> str:
+    tracks = [(t.name, series_settings(t, grid), t.look and t.look.model_dump()) for t in site.tracks]
+    return digest(gnss_settings(site), grid.model_dump(), tracks)
