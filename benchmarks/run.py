@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from solvers import compare_solvers
-from stack import acquisition_dates, write_stack
+from stack import acquisition_dates, reveal, write_stack
 
 CLI = [sys.executable, "-m", "groundswell_services.cli"]
 UPDATES = 4
@@ -34,7 +34,8 @@ class Cost:
 
 def run_site(folder: Path, until: dt.date, **env: str) -> Cost:
     """The cost of a whole process: start-up, imports and system time are included."""
-    began, command = time.monotonic(), [*CLI, "run", str(folder), "--once", "--until", str(until)]
+    reveal(folder, until)
+    began, command = time.monotonic(), [*CLI, "run", str(folder), "--once"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | env) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:

@@ -4,10 +4,10 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from stack import acquisition_dates
 
 from groundswell.arrays import FloatArray
 from groundswell.insar.solver import DatePair, Window, pack_coherence, padded, unit_variance_mm2
+from stack import acquisition_dates
 
 TILE_PIXELS, PEER_PIXELS, MISSING_SHARE = 16_384, 400, 0.02
 

@@ -1,6 +1,7 @@
 """A simulated site of any size, for the benchmarks: one LiCSAR track and 48 stations."""
 
 import datetime as dt
+import time
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +32,27 @@ def write_stack(folder: Path, side: int, dates: int) -> None:
     look = look_vector(np.linspace(37, 40, side)[None], -12.0)
     writers.write_licsar_look(folder / "insar", look, grid)
     for pair in simulate_pairs(volcano, grid, look, days, random):
-        writers.write_licsar_pair(folder / "insar", pair, grid)
+        writers.write_licsar_pair(folder / "all", pair, grid)
     every_day = [FIRST_DAY + dt.timedelta(n) for n in range((days[-1] - FIRST_DAY).days + 1)]
     for number in range(STATIONS):
         lon, lat = volcano.lon_lat(*random.uniform(-23, 23, 2))
         enu_mm = simulate_station(volcano, lon, lat, every_day, random)
-        writers.write_tenv3(folder / "gnss" / f"B{number:03d}.tenv3", lon, lat, every_day, enu_mm)
+        writers.write_tenv3(folder / "all" / f"B{number:03d}.tenv3", lon, lat, every_day, enu_mm)
     site = 'name = "bench"\n[gnss]\npath = "gnss"\n[[tracks]]\nname = "asc"\npath = "insar"\n'
     (folder / "site.toml").write_text(site)
+
+
+def reveal(folder: Path, until: dt.date) -> None:
+    """Make the site's input folders hold what had arrived by a date."""
+    for inner in ("gnss", "insar/interferograms"):
+        (folder / inner).mkdir(exist_ok=True)
+    for pair in (folder / "all" / "interferograms").iterdir():
+        link = folder / "insar" / "interferograms" / pair.name
+        link.unlink(missing_ok=True)
+        if pair.name[9:] <= f"{until:%Y%m%d}":
+            link.symlink_to(pair.resolve())
+    for file in (folder / "all").glob("*.tenv3"):
+        text = "".join(file.read_text().splitlines(keepends=True)[: (until - FIRST_DAY).days + 2])
+        if not (shown := folder / "gnss" / file.name).exists() or shown.read_text() != text:
+            shown.write_text(text)
+    time.sleep(1.1)  # Until the files have settled.

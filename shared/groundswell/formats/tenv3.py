@@ -1,26 +1,34 @@
 """The Nevada Geodetic Laboratory's `.tenv3`: one daily position a line, in metres."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from groundswell.arrays import AnyArray, FloatArray
+from groundswell.digest import digest
 from groundswell.errors import BadInputError
 from groundswell.formats.listing import check_start, reading
 from groundswell.gnss.solutions import FIRST_DAY, LAST_DAY, ROW, position_from_plane
 from groundswell.site_file import decode_text
 
 MAX_BYTES = 64 << 20
-MAX_STATIONS = 500
+MAX_STATIONS, MAX_BAD_LINES = 500, 10_000
 _NAME = re.compile(r"(?i)\.tenv3(\.txt)?$")
 _FRAME = re.compile(r"(?<![^./])(IG[Sb]\d\d|ITRF\d{4}|[A-Z]{2})(?=[./])")
 _PLATES = "AF AN AR AU BG BU CA CO EU IN MA NA NB NZ OK ON PA PM PS SA SB SC SL SO SU WL"
 _MJD_OF_ORDINAL_ZERO = -678_576
 # Columns, counted from the third of the file.
 _MJD, _MERIDIAN, _WHOLE, _FRACTION, _SIGMA, _LAT, _LON = 1, 4, [5, 7, 9], [6, 8, 10], [12, 13, 14], 18, 19
+
+Prefix = tuple[int, str]
+"""The length and the digest of the start of a file."""
+_Parsed = tuple[Sequence[int], list[str], FloatArray, list[tuple[int, str]]]
+"""The line numbers, stations and numeric columns of the data lines, and what is wrong with the others."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,10 @@ class SolutionTable:
 
     stations: dict[str, AnyArray]
     problem: str | None
+    whole: Prefix | None = None
+    """The file as it was, if every line was good and the last was complete."""
+    is_complete: bool = False
+    """Whether these are all the file's lines, so that a day which is absent has been taken out."""
 
 
 def is_tenv3(path: str) -> bool:
@@ -46,55 +58,71 @@ def frame_in(path: str) -> str:
     return next((word for word in reversed(found) if len(word) > 2 or word in _PLATES.split()), "")
 
 
-def read_tenv3(path: Path) -> SolutionTable:
-    """Read every good line. A later line for a day replaces an earlier one."""
-    numbers, names, table, faults = _parse(_lines(path))
+def read_tenv3(path: Path, known: Prefix | None = None) -> SolutionTable:
+    """Read every good line, or just the new ones if the file has only grown since `known`."""
+    raw, table = _bytes(path), None
+    if known and digest(raw[: known[0]]) == known[1]:
+        with suppress(BadInputError):
+            table = _table(raw[known[0] :])
+    if table is None or table.problem:
+        table = _table(raw)
+        table = replace(table, is_complete=not table.problem)
+    whole = not table.problem and raw.isascii() and raw.endswith(b"\n")
+    return replace(table, whole=(len(raw), digest(raw))) if whole else table
+
+
+def _table(raw: bytes) -> SolutionTable:
+    numbers, names, table, faults = _parse(decode_text(raw).replace("\ufeff", "").rstrip().splitlines())
     rows = _to_rows(table)
     good = _is_plausible(table, rows)
-    faults += [(numbers[i], "a date, position or sigma is impossible") for i in np.flatnonzero(~good)]
+    faults += [
+        (numbers[i], "a date, position or sigma is impossible") for i in np.flatnonzero(~good).tolist()
+    ]
     problem = f"line {min(faults)[0]}: {min(faults)[1]}" if faults else None
     if not good.any():
         raise BadInputError(f"not a tenv3 table: {problem}" if problem else "it holds no solutions")
-    places: dict[str, list[int]] = defaultdict(list)
-    for i in np.flatnonzero(good).tolist():
-        places[names[i]].append(i)
-    if len(places) > MAX_STATIONS:
+    stations = sorted(set(compress(names, good.tolist())))
+    if len(stations) > MAX_STATIONS:
         raise BadInputError(f"more than the limit of {MAX_STATIONS} stations in one file")
+    owners = np.array(names)
     summary = problem and f"{problem} ({len(faults)} bad in all; the other lines were read)"
-    return SolutionTable({name: rows[where] for name, where in places.items()}, summary)
+    return SolutionTable({name: rows[good & (owners == name)] for name in stations}, summary)
 
 
-def _lines(path: Path) -> list[str]:
+def _bytes(path: Path) -> bytes:
     check_start(path, "a tenv3 table")
     with reading(), path.open("rb") as stream:
         raw = stream.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise BadInputError(f"larger than the limit of {MAX_BYTES >> 20} MiB")
-    return decode_text(raw).replace("\ufeff", "").splitlines()
+    return raw
 
 
-def _parse(lines: list[str]) -> tuple[list[int], list[str], FloatArray, list[tuple[int, str]]]:
-    """Line numbers, stations and numeric columns of the data lines, and what is wrong with the others."""
-    parts = [(n, line.split(None, 2)) for n, line in enumerate(lines, start=1)]
-    parts = [(n, words) for n, words in parts if words and not _is_remark(words)]
-    try:
-        table = np.loadtxt([words[2] for _, words in parts], ndmin=2, comments=None) if parts else None
-        if table is not None and table.shape[1] in (18, 21) and all(_is_station(w[0]) for _, w in parts):
-            return [n for n, _ in parts], [words[0] for _, words in parts], _widened(table), []
-    except (ValueError, IndexError):
-        pass
-    return _parse_slowly(parts)
+def _parse(lines: list[str]) -> _Parsed:
+    """A tidy file is read in one call; any other line by line, so that each fault can be named."""
+    skipped = int(_is_remark(lines[0].split())) if lines and lines[0].strip() else 0
+    columns = len(lines[-1].split()) if len(lines) > skipped else 0
+    if columns in (20, 23):
+        with suppress(ValueError):
+            layout = [("station", "U33"), ("date", "U1"), ("values", "f8", columns - 2)]
+            table = np.loadtxt(lines[skipped:], layout, comments=None, ndmin=1)
+            names = table["station"].tolist()
+            if len(table) == len(lines) - skipped and all(map(_is_station, set(names))):
+                return range(skipped + 1, len(lines) + 1), names, _widened(table["values"]), []
+    return _parse_slowly(lines)
 
 
-def _parse_slowly(
-    parts: list[tuple[int, list[str]]],
-) -> tuple[list[int], list[str], FloatArray, list[tuple[int, str]]]:
+def _parse_slowly(lines: list[str]) -> _Parsed:
     numbers, names, rows, faults = [], [], [], []
-    for number, words in parts:
+    for number, words in enumerate(map(str.split, lines), start=1):
+        if not words or _is_remark(words):
+            continue
         try:
-            rows.append(_values(" ".join(words).split()))
+            rows.append(_values(words))
         except BadInputError as error:
             faults.append((number, str(error)))
+            if len(faults) > MAX_BAD_LINES:
+                raise BadInputError(f"not a tenv3 table: line {faults[0][0]}: {faults[0][1]}") from None
         else:
             numbers.append(number)
             names.append(words[0])
@@ -117,7 +145,7 @@ def _is_remark(words: list[str]) -> bool:
 
 
 def _is_station(name: str) -> bool:
-    return len(name) <= 32 and name.isprintable()
+    return len(name) <= 32 and name.isprintable() and not name.startswith("#")
 
 
 def _widened(table: FloatArray) -> FloatArray:

@@ -2,11 +2,11 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from groundswell.arrays import FloatArray, median
+from groundswell.arrays import FloatArray, IntArray, mean, median
 from groundswell.digest import digest
 from groundswell.errors import NoProductError
 from groundswell.fusion.kriging import krige_components
@@ -24,7 +24,8 @@ from groundswell.store.layout import Store, gnss_settings, reading_settings, ser
 MAX_STATIONS = 150
 """The stations nearest to the grid's centre are used, up to this many."""
 _BLOCK_PIXELS = 1 << 15
-_SCENE_ROWS = 16
+_SAMPLES = (20, 200)
+"""How many rows and columns stand for the whole scene."""
 
 
 class Fuser:
@@ -43,8 +44,11 @@ class Fuser:
         """The days that are stored: the acquisitions, and the latest GNSS day."""
         self._tracks = list(_with_looks(store, series, self.start))
         self.kriged_on: Callable[[dt.date], FloatArray] = self.krige
-        self.fused_on: Callable[[dt.date, slice], FloatArray] = self.fuse_rows
-        self._kriged: dict[dt.date, FloatArray] = {}
+        self.fused_on: Callable[[dt.date, IntArray], FloatArray] = self.fuse_rows
+        kept = 4 * len(self._tracks) + 2
+        self._kriged = lru_cache(kept)(lambda date: self.kriged_on(date))
+        self._across = lru_cache(kept)(lambda date: self._lattice.across(self._kriged(date)))
+        self._widened = lru_cache(kept)(lambda date: self._lattice.across(self._widen(date)))
         self._ties: dict[tuple[int, dt.date], tuple[float, float]] = {}
         self._signatures: dict[dt.date, str] = {}
 
@@ -73,15 +77,40 @@ class Fuser:
         kriged = krige_components(self.network.points_km[known], motion[known], self._lattice.points_km)
         return np.ascontiguousarray(kriged.T.reshape(6, *self._lattice.shape), np.float32)
 
-    def blocks(self) -> Iterator[slice]:
+    def blocks(self) -> list[IntArray]:
         """Runs of rows small enough to stay in the processor's cache."""
-        step = self._lattice.step
-        height = max(_BLOCK_PIXELS // (self.grid.width * step), 1) * step
-        return (slice(row, min(row + height, self.grid.height)) for row in range(0, self.grid.height, height))
+        return np.array_split(
+            np.arange(self.grid.height), min(self.grid.size // _BLOCK_PIXELS + 1, self.grid.height)
+        )
 
-    def fuse_rows(self, date: dt.date, rows: slice) -> FloatArray:
+    def fuse_rows(self, date: dt.date, rows: IntArray) -> FloatArray:
         """East, north, up and their sigmas since `start`, as (6, rows, columns)."""
+        kriged = self._lattice.down(self._widened(date), rows)
+        return fuse(kriged, *self._observe(date, rows, kriged))
+
+    def _widen(self, date: dt.date) -> FloatArray:
+        """The kriged lattice, with more variance around the places where InSAR shows more than GNSS does.
+
+        The variogram cannot know of a source between the stations, and north rests on kriging even there.
+        """
+        kriged = self._kriged(date).copy()
+        if date > self.start and any(track.dates_for(date) for track in self._tracks):
+            rows, columns = self._sampled
+            excess = self._excess(date, rows)[:, columns]
+            added = self._lattice.spread(excess, rows, columns, width=max(self.grid.shape) / 6)
+            kriged[3:] += np.maximum(added, 0) * kriged[3:] / kriged[3:].max(axis=(1, 2), keepdims=True)
+        return kriged
+
+    def _excess(self, date: dt.date, rows: IntArray) -> FloatArray:
+        """How far the squared residual exceeds its expected value, over all tracks."""
         kriged = self._kriged_rows(date, rows)
+        residual, variance, looks = self._observe(date, rows, kriged)
+        return mean(residual**2 - variance - (looks**2 * kriged[3:]).sum(axis=1))
+
+    def _observe(
+        self, date: dt.date, rows: IntArray, kriged: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each track's residual, variance and look vectors."""
         tracks = [(i, track) for i, track in enumerate(self._tracks) if track.dates_for(date)]
         residual, variance = np.empty((2, len(tracks), *kriged.shape[1:]), np.float32)
         looks = np.empty((len(tracks), 3, *kriged.shape[1:]), np.float32)
@@ -92,7 +121,7 @@ class Fuser:
                 for d in track.dates_for(date)
             ]
             residual[k], variance[k] = track.carried_to(date, around)
-        return fuse(kriged, residual, variance, looks)
+        return residual, variance, looks
 
     @cached_property
     def _lattice(self) -> Lattice:
@@ -107,14 +136,11 @@ class Fuser:
             )
         return start or first
 
-    def _kriged_rows(self, date: dt.date, rows: slice, planes: int = 6) -> FloatArray:
-        self._kriged[date] = self._kriged.pop(date) if date in self._kriged else self.kriged_on(date)
-        while len(self._kriged) > 4 * len(self._tracks) + 2:
-            del self._kriged[next(iter(self._kriged))]
-        return self._lattice.interpolate(self._kriged[date][:planes], rows)
+    def _kriged_rows(self, date: dt.date, rows: IntArray, planes: int = 6) -> FloatArray:
+        return self._lattice.down(self._across(date)[:planes], rows)
 
     def _untied(
-        self, track: FusedTrack, date: dt.date, rows: slice, look: FloatArray, kriged: FloatArray
+        self, track: FusedTrack, date: dt.date, rows: IntArray, look: FloatArray, kriged: FloatArray
     ) -> Residual:
         """A track that starts late continues from the fused motion of its first date."""
         motion, variance = track.series.change(track.anchor, date, rows)
@@ -124,7 +150,7 @@ class Fuser:
             variance += project_to_los(begun[3:] ** 2, look**2)
         return motion - project_to_los(kriged, look), variance
 
-    def _tied(self, i: int, date: dt.date, rows: slice, look: FloatArray, kriged: FloatArray) -> Residual:
+    def _tied(self, i: int, date: dt.date, rows: IntArray, look: FloatArray, kriged: FloatArray) -> Residual:
         if (i, date) not in self._ties:
             self._ties[i, date] = self._tie(self._tracks[i], date)
         residual, variance = self._untied(self._tracks[i], date, rows, look, kriged)
@@ -132,32 +158,36 @@ class Fuser:
 
     def _tie(self, track: FusedTrack, date: dt.date) -> tuple[float, float]:
         """From the pixels at the stations; if the track sees none, from the whole scene."""
-        samples = [
-            median(self._sample(track, date, row)[:, max(c - 1, 0) : c + 2], axis=1)
-            for row, c in self._pixels
-        ]
-        if seen := [sample for sample in samples if not np.isnan(sample).any()]:
-            residual, variance, kriging_variance = np.array(seen, float).T
-            return tie(residual, variance + kriging_variance)
-        rows = np.unique(np.linspace(0, self.grid.height - 1, _SCENE_ROWS).astype(int))
-        scene = np.concatenate([self._sample(track, date, int(row)) for row in rows], axis=1)
-        level, _, doubt = median(scene[:, ~np.isnan(scene).any(axis=0)], axis=1)
+        if len(self._pixels):
+            rows, order = np.unique(self._pixels[:, 0], return_inverse=True)
+            columns = np.clip(self._pixels[:, 1:] + np.arange(-1, 2), 0, self.grid.width - 1)
+            at_stations = median(self._sample(track, date, rows)[:, order[:, None], columns], axis=2)
+            residual, variance, kriging_variance = _complete(at_stations)
+            if len(residual):
+                return tie(residual, variance + kriging_variance)
+        level, _, doubt = median(_complete(self._sample(track, date, self._sampled[0])), axis=1)
         return float(level), float(doubt)
 
-    def _sample(self, track: FusedTrack, date: dt.date, row: int) -> FloatArray:
-        """One row's residual, its variance, and the kriging variance along the look."""
-        rows = slice(row, row + 1)
+    def _sample(self, track: FusedTrack, date: dt.date, rows: IntArray) -> FloatArray:
+        """The residual, its variance, and the kriging variance along the look."""
         look, kriged = track.look(rows), self._kriged_rows(date, rows)
-        return np.concatenate(
-            [*self._untied(track, date, rows, look, kriged), project_to_los(kriged[3:], look**2)]
-        )
+        return np.stack([*self._untied(track, date, rows, look, kriged), project_to_los(kriged[3:], look**2)])
 
     @cached_property
-    def _pixels(self) -> list[tuple[int, int]]:
+    def _sampled(self) -> list[IntArray]:
+        sizes = zip(self.grid.shape, _SAMPLES, strict=True)
+        return [np.unique((size * (np.arange(count) + 0.5) / count).astype(int)) for size, count in sizes]
+
+    @cached_property
+    def _pixels(self) -> IntArray:
         places = (
             self.grid.pixel_at(lon, lat) for lon, lat in zip(self.network.lon, self.network.lat, strict=True)
         )
-        return [pixel for pixel in places if pixel]
+        return np.array([pixel for pixel in places if pixel])
+
+
+def _complete(samples: FloatArray) -> FloatArray:
+    return samples[:, ~np.isnan(samples).any(axis=0)]
 
 
 def _load_network(store: Store, grid: Grid) -> Network:

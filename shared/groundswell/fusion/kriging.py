@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from groundswell.arrays import FloatArray
 
@@ -25,13 +24,19 @@ class Variogram:
         return self.sill * np.exp(-distance_km / self.range_km)
 
 
+def _distances(many: FloatArray, few: FloatArray) -> FloatArray:
+    many, few = many - few[0], few - few[0]
+    squares = (many**2).sum(axis=1)[:, None] + (few**2).sum(axis=1) - 2 * many @ few.T
+    return np.sqrt(np.maximum(squares, 0))
+
+
 def fit_variogram(points_km: FloatArray, values: FloatArray, noise_variance: FloatArray) -> Variogram:
     """The variogram of highest restricted likelihood; unlike a fit to binned lags, it suits few stations.
 
     One or two stations say nothing about it. Then motion elsewhere is taken to differ from theirs by
     about as much as they have moved.
     """
-    distance = cdist(points_km, points_km)
+    distance = _distances(points_km, points_km)
     width, floor = max(float(distance.max()), _SMALLEST_WIDTH_KM), float(np.median(noise_variance))
     if len(values) < 3:
         return Variogram(float(np.mean(values**2)) + floor, width)
@@ -68,8 +73,8 @@ def krige(
     array([3.])
     """
     variogram = variogram or fit_variogram(points_km, values, noise_variance)
-    inverse = np.linalg.inv(variogram.covariance(cdist(points_km, points_km)) + np.diag(noise_variance))
-    across = variogram.covariance(cdist(targets_km, points_km))
+    inverse = np.linalg.inv(variogram.covariance(_distances(points_km, points_km)) + np.diag(noise_variance))
+    across = variogram.covariance(_distances(targets_km, points_km))
     weights, precision = across @ inverse, inverse.sum()
     level = inverse.sum(axis=0) @ values / precision
     unexplained = variogram.sill - np.einsum("ij,ij->i", weights, across)

@@ -22,6 +22,7 @@ NEAR_DAYS = 3
 _UNSEEN_MM, _UNSEEN_MM_PER_DAY = 5.0, 0.3
 """The sigma of motion over a time that no station saw."""
 _TRUSTED_JUMP_MM = 10_000.0
+_NEW_ROWS = 45
 
 
 def usable_rows(stations: Mapping[str, StationSeries]) -> dict[str, AnyArray]:
@@ -35,7 +36,10 @@ def usable_rows(stations: Mapping[str, StationSeries]) -> dict[str, AnyArray]:
         good = station.series["flag"] == GOOD
         good[-1] |= together[jumps.get(name)] >= 2
         if good.any():
-            usable[name] = station.series[good]
+            rows = usable[name] = station.series[good]
+            # The detector had to be wary of a new station; with hindsight its noise is known.
+            later = rows["scatter_mm"][:_NEW_ROWS][-1]
+            rows["scatter_mm"][:_NEW_ROWS] = np.maximum(later, rows["sigma_mm"][:_NEW_ROWS])
     return usable
 
 

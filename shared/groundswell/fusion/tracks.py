@@ -3,11 +3,12 @@
 import datetime as dt
 from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from groundswell.arrays import FloatArray, median
-from groundswell.insar.reader import SeriesReader, read_rows
+from groundswell.arrays import FloatArray, IntArray, median
+from groundswell.insar.reader import SeriesReader
 from groundswell.store.manifests import TrackInputs
 from groundswell.store.shelf import Snapshot
 
@@ -26,13 +27,15 @@ class FusedTrack:
     inputs: Snapshot[TrackInputs]
     anchor: dt.date
 
-    def look(self, rows: slice) -> FloatArray:
+    def look(self, rows: IntArray) -> FloatArray:
+        if self._look.size == 3:
+            return np.broadcast_to(self._look, (3, len(rows), self.series.grid.width))
+        return self._look.take(rows, axis=1)
+
+    @cached_property
+    def _look(self) -> FloatArray:
         assert self.inputs.state.look
-        path, grid = self.inputs.path(self.inputs.state.look), self.series.grid
-        if path.stat().st_size < 12 * grid.size + 128:
-            vector = self.inputs.array(self.inputs.state.look)
-            return np.broadcast_to(vector, (3, rows.stop - rows.start, grid.width))
-        return np.stack([read_rows(path, plane, rows, grid) for plane in range(3)])
+        return self.inputs.array(self.inputs.state.look)
 
     def dates_for(self, date: dt.date) -> list[dt.date]:
         """That day's acquisition, or the two around it, or the last one; none before the track's second."""

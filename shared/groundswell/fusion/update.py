@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from groundswell.arrays import FloatArray
+from groundswell.arrays import FloatArray, IntArray
 from groundswell.errors import NoProductError
 from groundswell.fusion.fuser import Fuser
 from groundswell.insar.reader import read_rows
@@ -41,7 +41,7 @@ def _renew(draft: Draft[FusionState], fuser: Fuser, settings: str, progress: Pro
             kriged[date] = Derived(signature=fuser.gnss_signatures[date], file=file)
         return draft.array(kriged[date].file)
 
-    def fused_on(date: dt.date, rows: slice) -> FloatArray:
+    def fused_on(date: dt.date, rows: IntArray) -> FloatArray:
         return np.stack(
             [read_rows(draft.path(maps[date].file), plane, rows, fuser.grid) for plane in range(6)]
         )
@@ -59,5 +59,5 @@ def _write_map(draft: Draft[FusionState], fuser: Fuser, date: dt.date) -> str:
     file = draft.new_array((6, *grid.shape), np.float32)
     for rows in fuser.blocks():
         for plane, values in enumerate(fuser.fuse_rows(date, rows)):
-            blobs.write_values(draft.path(file), plane * grid.size + rows.start * grid.width, values)
+            blobs.write_values(draft.path(file), plane * grid.size + int(rows[0]) * grid.width, values)
     return file

@@ -44,12 +44,15 @@ def take_file(store: Store, path: str, until: dt.date | None) -> dict[str, str]:
     with _editing(store) as draft:
         if (seen := draft.state.files.get(path)) and seen.fingerprint == mark:
             return seen.problems
+        origin = Origin(path, frame_in(path), _rank(path), stamp.modified_ns if stamp else 0)
         try:
-            origin = Origin(path, frame_in(path), _rank(path), stamp.modified_ns if stamp else 0)
-            problem = _add_table(draft, read_tenv3(file), origin, until or dt.date.max)
+            table = read_tenv3(file, seen.taken if seen else None)
+            held_back = _add_table(draft, table, origin, until or dt.date.max)
+            problem, taken = table.problem, None if held_back else table.whole
         except BadInputError as error:
-            problem = str(error)
-        draft.state.files[path] = SeenFile(fingerprint=mark, problems={path: problem} if problem else {})
+            problem, taken = str(error), None
+        problems = {path: problem} if problem else {}
+        draft.state.files[path] = SeenFile(fingerprint=mark, problems=problems, taken=taken)
         draft.commit()
     return draft.state.files[path].problems
 
@@ -95,13 +98,14 @@ def _check_station(state: GnssState, name: str, frame: str) -> None:
             )
 
 
-def _add_table(draft: Draft[GnssState], table: SolutionTable, origin: Origin, until: dt.date) -> str | None:
+def _add_table(draft: Draft[GnssState], table: SolutionTable, origin: Origin, until: dt.date) -> bool:
+    """Returns whether rows were held back for a later run."""
     for name in table.stations:
         _check_station(draft.state, name, origin.frame)
     for name, rows in table.stations.items():
         if len(due := rows[rows["day"] <= until.toordinal()]):
-            _add_rows(draft, name, origin, due, complete=table.problem is None)
-    return table.problem
+            _add_rows(draft, name, origin, due, complete=table.is_complete)
+    return any(rows["day"].max() > until.toordinal() for rows in table.stations.values())
 
 
 def _add_rows(draft: Draft[GnssState], name: str, origin: Origin, rows: AnyArray, complete: bool) -> None:

@@ -112,7 +112,11 @@ def _flags(
     from_later = median(offsets, axis=-1)
     from_earlier = np.where(np.isnan(departure), _from_first_rows(enu), departure)
     beyond = np.where(from_earlier * from_later > 0, np.minimum(abs(from_earlier), abs(from_later)), 0)
-    flags = np.where(length_in_sigmas(beyond, noise) > THRESHOLD, OUTLIER, GOOD)
+    # While the ground runs away, a turn in one component is small beside the whole departure.
+    needed = np.fmax(
+        THRESHOLD, np.minimum(*(length_in_sigmas(v, noise) for v in (from_earlier, from_later))) / 2
+    )
+    flags = np.where(length_in_sigmas(beyond, noise) > needed, OUTLIER, GOOD)
     if length_in_sigmas(from_earlier[-1], noise[-1]) > THRESHOLD and not _repeats(enu, noise, flags):
         flags[-1] = UNCONFIRMED
     return flags

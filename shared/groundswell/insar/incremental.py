@@ -19,7 +19,7 @@ from groundswell.site import Track
 from groundswell.store.manifests import Checkpoint, TrackInputs, TrackSeries, UsedPair
 from groundswell.store.shelf import Draft, Snapshot
 
-MIN_DEPTH = 16
+MIN_DEPTH = 12
 """How many dates before the oldest one touched are solved again, at least."""
 _NEAR_STRIDE, _FAR_STRIDE, _NEAR_SPAN = 4, 32, 16
 

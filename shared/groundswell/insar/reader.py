@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from groundswell.arrays import BoolArray, FloatArray
+from groundswell.arrays import BoolArray, FloatArray, IntArray
 from groundswell.grid import Grid
 from groundswell.store import blobs
 from groundswell.store.manifests import TrackSeries
@@ -16,10 +16,13 @@ FROM_REFERENCE, FROM_SCENE = range(2)
 """The planes of a noise layer: variance relative to the reference, and to the scene's median."""
 
 
-def read_rows(path: Path, plane: int, rows: slice, grid: Grid) -> FloatArray:
-    """Consecutive rows of one plane of a stored float32 (planes, rows, columns)."""
-    values = np.empty((rows.stop - rows.start, grid.width), np.float32)
-    blobs.read_values(path, plane * grid.size + rows.start * grid.width, values)
+def read_rows(path: Path, plane: int, rows: IntArray, grid: Grid) -> FloatArray:
+    """Some rows, in rising order, of one plane of a stored float32 (planes, rows, columns)."""
+    values, starts = np.empty((len(rows), grid.width), np.float32), plane * grid.size + rows * grid.width
+    if rows[-1] - rows[0] == len(rows) - 1:
+        blobs.read_values(path, int(starts[0]), values)
+    else:
+        blobs.read_runs(path, starts.tolist(), values)
     return values
 
 
@@ -32,33 +35,33 @@ class SeriesReader:
         self._shelf, self._factor = shelf, self.grid.coarse_factor
         self._layer = lru_cache(4)(shelf.array)
 
-    def los_mm(self, date: dt.date, rows: slice) -> FloatArray:
+    def los_mm(self, date: dt.date, rows: IntArray) -> FloatArray:
         return np.where(np.isnan(self._plane(date, 1, rows)), np.float32(np.nan), self._plane(date, 0, rows))
 
-    def bridged(self, date: dt.date, rows: slice) -> BoolArray:
+    def bridged(self, date: dt.date, rows: IntArray) -> BoolArray:
         return self._plane(date, 1, rows) < 0
 
-    def sigma_mm(self, date: dt.date, rows: slice) -> FloatArray:
+    def sigma_mm(self, date: dt.date, rows: IntArray) -> FloatArray:
         """Of motion since the first date and relative to the reference, with the atmosphere of both dates."""
         if date == self.dates[0]:
             return self._plane(date, 1, rows)
         return np.sqrt(self._variance(self.dates[0], date, rows, FROM_REFERENCE))
 
-    def change(self, since: dt.date, date: dt.date, rows: slice) -> tuple[FloatArray, FloatArray]:
+    def change(self, since: dt.date, date: dt.date, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """Motion between two dates, and its variance relative to the scene, which is NaN where unknown."""
         motion = self._plane(date, 0, rows)
         if since != self.dates[0]:
             motion -= self._plane(since, 0, rows)
         return motion, self._variance(since, date, rows, FROM_SCENE)
 
-    def _variance(self, since: dt.date, date: dt.date, rows: slice, plane: int) -> FloatArray:
+    def _variance(self, since: dt.date, date: dt.date, rows: IntArray, plane: int) -> FloatArray:
         variance = self._plane(date, 1, rows) ** 2
         if since != self.dates[0]:
             variance += self._plane(since, 1, rows) ** 2
-        first, last = (row // self._factor for row in (rows.start, rows.stop - 1))
-        cells = sum(self._layer(self.state.noise[one].file)[plane, first : last + 1] for one in (since, date))
-        wide = np.repeat(cells, self._factor, axis=1)[:, : self.grid.width]
-        return variance + wide[np.arange(rows.start, rows.stop) // self._factor - first]
+        layers = [
+            self._layer(self.state.noise[one].file)[plane, rows // self._factor] for one in (since, date)
+        ]
+        return variance + np.repeat(layers[0] + layers[1], self._factor, axis=1)[:, : self.grid.width]
 
-    def _plane(self, date: dt.date, plane: int, rows: slice) -> FloatArray:
+    def _plane(self, date: dt.date, plane: int, rows: IntArray) -> FloatArray:
         return read_rows(self._shelf.path(self.state.maps[date]), plane, rows, self.grid)

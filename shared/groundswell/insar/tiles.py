@@ -15,9 +15,9 @@ from groundswell.progress import Progress, counted
 from groundswell.store import blobs
 
 TILE_BUDGET_BYTES = 384 << 20
-MAX_TILE_PIXELS = 1 << 17
+MAX_TILE_PIXELS = 1 << 15
 MAX_THREADS = 8
-SETTLED_MM = 0.005
+SETTLED_MM = 0.01
 """A date whose motion and sigma move by no more than this, in every pixel, counts as unchanged."""
 
 

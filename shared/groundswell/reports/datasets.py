@@ -11,15 +11,15 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 import groundswell
-from groundswell.arrays import AnyArray
+from groundswell.arrays import AnyArray, IntArray
 from groundswell.grid import Grid
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A variable. `read` returns consecutive rows of one date."""
+    """A variable. `read` returns some rows of one date, which are asked for in rising order."""
 
-    read: Callable[[dt.date, slice], AnyArray]
+    read: Callable[[dt.date, IntArray], AnyArray]
     long_name: str
     attrs: Mapping[str, Any] = field(default_factory=lambda: {"units": "mm"})
     dtype: str = "float32"
@@ -41,9 +41,9 @@ class _Stack(BackendArray):
         times, rows, columns = (np.atleast_1d(indices) for indices in picked)
         values = np.empty((len(times), len(rows), len(columns)), self.dtype)
         if values.size:
-            span = slice(int(rows.min()), int(rows.max()) + 1)
+            wanted, order = np.unique(rows, return_inverse=True)
             for i, time in enumerate(times):
-                values[i] = self._read(self._dates[time], span)[rows - span.start][:, columns]
+                values[i] = self._read(self._dates[time], wanted)[order][:, columns]
         return values.reshape([size for indices in picked for size in np.shape(indices)])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from groundswell.arrays import FloatArray
+from groundswell.arrays import FloatArray, IntArray
 from groundswell.detection.history import read_history
 from groundswell.errors import NoProductError
 from groundswell.grid import Grid
@@ -108,16 +108,16 @@ class SiteProducts:
         fuser = Fuser(self._store)
 
         @lru_cache(1)
-        def planes(date: dt.date, start: int, stop: int) -> FloatArray:
-            return fuser.fuse_rows(date, slice(start, stop))
+        def planes(date: dt.date, rows: tuple[int, ...]) -> FloatArray:
+            return fuser.fuse_rows(date, np.array(rows))
 
         return self._fused_dataset(
-            lambda plane, date, rows: planes(date, rows.start, rows.stop)[plane], dates, first, fuser.grid
+            lambda plane, date, rows: planes(date, tuple(rows))[plane], dates, first, fuser.grid
         )
 
     def _fused_dataset(
         self,
-        read: Callable[[int, dt.date, slice], FloatArray],
+        read: Callable[[int, dt.date, IntArray], FloatArray],
         dates: list[dt.date],
         since: dt.date,
         grid: Grid,

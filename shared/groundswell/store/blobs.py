@@ -1,8 +1,9 @@
 """Write-once files: arrays as `.npy`, read and written whole or a run of values at a time."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from groundswell.errors import StoreError
 
@@ -37,18 +38,26 @@ def create_array(path: Path, shape: tuple[int, ...], dtype: Any) -> None:
 
 def write_values(path: Path, start: int, values: "AnyArray") -> None:
     """Write contiguous `values` from flat index `start`."""
-    with path.open("r+b") as stream:
-        stream.seek(_header_bytes(stream.read(10)) + start * values.itemsize)
-        stream.write(values.reshape(-1).view("u1").data)
+    with path.open("r+b", buffering=0) as stream:
+        stream.seek(_header_bytes(stream) + start * values.itemsize)
+        rest = values.reshape(-1).view("u1").data
+        while rest:
+            rest = rest[stream.write(rest) :]
 
 
 def read_values(path: Path, start: int, out: "AnyArray") -> None:
     """Fill contiguous `out` from flat index `start`. Unlike a memory map, this holds no pages."""
-    with path.open("rb") as stream:
-        stream.seek(_header_bytes(stream.read(10)) + start * out.itemsize)
-        if stream.readinto(out.reshape(-1).view("u1").data) != out.nbytes:
-            raise StoreError(f"{path} is cut short; restore the store from a backup")
+    read_runs(path, [start], out.reshape(1, -1))
 
 
-def _header_bytes(magic: bytes) -> int:
-    return 10 + int.from_bytes(magic[8:10], "little")
+def read_runs(path: Path, starts: Iterable[int], out: "AnyArray") -> None:
+    """Fill each row of `out` from its own flat index."""
+    with path.open("rb", buffering=0) as stream:
+        header = _header_bytes(stream)
+        for start, row in zip(starts, out, strict=True):
+            if os.preadv(stream.fileno(), [row.data], header + start * out.itemsize) != row.nbytes:
+                raise StoreError(f"{path} is cut short; restore the store from a backup")
+
+
+def _header_bytes(stream: BinaryIO) -> int:
+    return 10 + int.from_bytes(stream.read(10)[8:], "little")

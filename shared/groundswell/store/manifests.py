@@ -31,6 +31,8 @@ class SeenFile(BaseModel):
 
     fingerprint: str
     problems: dict[str, str] = {}
+    taken: tuple[int, str] | None = None
+    """For a text file that was stored whole, its length and digest: if it grows, only the rest is parsed."""
 
 
 class StoredPair(BaseModel):

@@ -11,8 +11,9 @@ import os
 import re
 import secrets
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
@@ -30,6 +31,7 @@ M = TypeVar("M", bound=BaseModel)
 _MANIFEST = re.compile(r"\d{10}\.json")
 # A file's name begins with the version that it was written for.
 _FILE = re.compile(r"(\d+)-[0-9a-f]{16}\.[a-z]+")
+_QUOTED_FILE = re.compile(r'"(\d+-[0-9a-f]{16}\.[a-z]+)"')
 
 
 class Snapshot(Generic[M]):
@@ -40,10 +42,8 @@ class Snapshot(Generic[M]):
         self.version = version
         self.owner = owner
         self._folder = folder
+        self.path: Callable[[str], Path] = cache((folder / "files").joinpath)
         self._release = weakref.finalize(self, os.close, lease) if lease is not None else None
-
-    def path(self, name: str) -> Path:
-        return self._folder / "files" / name
 
     def array(self, name: str) -> "AnyArray":
         import numpy as np
@@ -225,7 +225,7 @@ def _latest(folder: Path) -> int:
 
 
 def _files_named(manifest: str) -> set[str]:
-    return {match[0] for match in _FILE.finditer(manifest)}
+    return set(_QUOTED_FILE.findall(manifest))
 
 
 def _make_folder(folder: Path) -> None:
