@@ -13,7 +13,7 @@ from helpers import ASCENDING, DESCENDING, day, gnss_noise, lon_lat, mogi
 seeds = st.integers(0, 10_000).map(np.random.default_rng)
 SHAPE, DAYS = (40, 40), 150
 STATIONS = [(3, 4), (5, 35), (36, 6), (35, 34), (20, 3), (3, 20), (21, 37), (37, 20)]
-PLATE = np.array([0.10, -0.06, 0.02])
+PLATE = np.array([0.5, -0.3, 0.1])
 
 
 @given(seeds, st.integers(3, 30))
@@ -146,7 +146,8 @@ def test_stations_that_come_and_go_make_no_jump(site):
     build(site, dict(zip(STATIONS, spans, strict=False))).run()
     fused = site.products.fused()
     for time in range(4, 26):
-        assert_recovers(fused, time)
+        # Every station is replaced, so noise adds up; a newcomer begun from zero would be 25 mm off.
+        assert_recovers(fused, time, within_mm=12)
 
 
 def test_a_track_that_starts_late_continues_from_the_fused_map(site):

@@ -9,7 +9,7 @@ import pytest
 from groundswell.insar import tiles
 from helpers import CORNER, TestSite, day, dense_solve, etna_pairs, lon_lat, settled, short_pairs
 
-SHAPE = (6, 12)
+SHAPE = (6, 24)
 
 
 class Network:
@@ -101,7 +101,7 @@ def test_a_new_date_reads_and_rewrites_only_recent_dates(site, monkeypatch):
 
 def test_the_same_pair_in_two_files_counts_once_and_the_newer_wins(site):
     site.configure(track=CORNER)
-    ramp = np.arange(72.0).reshape(SHAPE)
+    ramp = np.arange(144.0).reshape(SHAPE)
     old = site.pair(0, 12, ramp)
     shutil.copytree(old.parent, site.folder / "T" / "restituted")
     site.pair(0, 12, 2 * ramp)

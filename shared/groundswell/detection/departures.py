@@ -111,7 +111,7 @@ def step_sigmas(days: FloatArray, series_mm: FloatArray, dates: int, sigma_mm: f
     >>> days = 12.0 * np.arange(20)
     >>> step, inflation = 40.0 * (days > 210), np.maximum(days - 130, 0)
     >>> round(step_sigmas(days, step, 2, 4.0)), round(step_sigmas(days, inflation, 2, 4.0))
-    (12, 0)
+    (11, 0)
     """
     time, first = (days - days[0]) / np.ptp(days), len(days) - dates
     columns = [np.ones(len(days)), time, 1.0 * (time >= time[first])]

@@ -135,6 +135,9 @@ def onto_grid(source: Frame, read: Reader, grid: Grid) -> FloatArray:
         dst_crs=target.crs,
         dst_nodata=np.nan,
         resampling=warp.Resampling.average if finer > 1.5 else warp.Resampling.bilinear,
+        # Left to itself GDAL widens the bilinear kernel, which shifts values by part of a pixel.
+        XSCALE=1,
+        YSCALE=1,
     )
     return values
 

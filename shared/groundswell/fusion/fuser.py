@@ -23,6 +23,8 @@ from groundswell.store.layout import Store, gnss_settings, reading_settings, ser
 
 MAX_STATIONS = 150
 """The stations nearest to the grid's centre are used, up to this many."""
+_SHARED = 0.3
+"""The part of a station's variance that the network shares; neither kriging nor InSAR lessens it."""
 _BLOCK_PIXELS = 1 << 15
 _SAMPLES = (20, 200)
 """How many rows and columns stand for the whole scene."""
@@ -47,7 +49,7 @@ class Fuser:
         self.fused_on: Callable[[dt.date, IntArray], FloatArray] = self.fuse_rows
         kept = 4 * len(self._tracks) + 2
         self._kriged = lru_cache(kept)(lambda date: self.kriged_on(date))
-        self._across = lru_cache(kept)(lambda date: self._lattice.across(self._kriged(date)))
+        self._across = lru_cache(kept)(lambda date: self._lattice.across(self._kriged(date)[:6]))
         self._widened = lru_cache(kept)(lambda date: self._lattice.across(self._widen(date)))
         self._ties: dict[tuple[int, dt.date], tuple[float, float]] = {}
         self._signatures: dict[dt.date, str] = {}
@@ -69,13 +71,18 @@ class Fuser:
         return self._signatures[date]
 
     def krige(self, date: dt.date) -> FloatArray:
-        """GNSS alone, on the lattice: three components and their variances."""
+        """GNSS alone, on the lattice: three components, their variances, and their shared variances."""
         if date == self.start:
-            return np.zeros((6, *self._lattice.shape), np.float32)
+            return np.zeros((9, *self._lattice.shape), np.float32)
         motion = self.network.motion(self.start, date)
         known = ~np.isnan(motion[:, 0])
         kriged = krige_components(self.network.points_km[known], motion[known], self._lattice.points_km)
-        return np.ascontiguousarray(kriged.T.reshape(6, *self._lattice.shape), np.float32)
+        shared = np.broadcast_to(
+            max(_SHARED, 1 / known.sum()) * np.median(motion[known, 3:], axis=0), (len(kriged), 3)
+        )
+        return np.ascontiguousarray(
+            np.hstack([kriged, shared]).T.reshape(9, *self._lattice.shape), np.float32
+        )
 
     def blocks(self) -> list[IntArray]:
         """Runs of rows small enough to stay in the processor's cache."""
@@ -86,14 +93,16 @@ class Fuser:
     def fuse_rows(self, date: dt.date, rows: IntArray) -> FloatArray:
         """East, north, up and their sigmas since `start`, as (6, rows, columns)."""
         kriged = self._lattice.down(self._widened(date), rows)
-        return fuse(kriged, *self._observe(date, rows, kriged))
+        fused = fuse(kriged, *self._observe(date, rows, kriged))
+        fused[3:] = np.sqrt(fused[3:] ** 2 + self._kriged(date)[6:, :1, :1])
+        return fused
 
     def _widen(self, date: dt.date) -> FloatArray:
         """The kriged lattice, with more variance around the places where InSAR shows more than GNSS does.
 
         The variogram cannot know of a source between the stations, and north rests on kriging even there.
         """
-        kriged = self._kriged(date).copy()
+        kriged = self._kriged(date)[:6].copy()
         if date > self.start and any(track.dates_for(date) for track in self._tracks):
             rows, columns = self._sampled
             excess = self._excess(date, rows)[:, columns]
@@ -164,7 +173,7 @@ class Fuser:
             at_stations = median(self._sample(track, date, rows)[:, order[:, None], columns], axis=2)
             residual, variance, kriging_variance = _complete(at_stations)
             if len(residual):
-                return tie(residual, variance + kriging_variance)
+                return tie(residual, variance, kriging_variance)
         level, _, doubt = median(_complete(self._sample(track, date, self._sampled[0])), axis=1)
         return float(level), float(doubt)
 

@@ -11,6 +11,7 @@ _RANGES = np.geomspace(0.1, 4, 9)
 _SILLS = np.geomspace(1e-3, 1e3, 61)
 """The sills that are tried, as multiples of the values' spread."""
 _SMALLEST_WIDTH_KM = 5.0
+_FEWEST_FOR_A_FIT = 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def fit_variogram(points_km: FloatArray, values: FloatArray, noise_variance: Flo
     """
     distance = _distances(points_km, points_km)
     width, floor = max(float(distance.max()), _SMALLEST_WIDTH_KM), float(np.median(noise_variance))
-    if len(values) < 3:
+    if len(values) < _FEWEST_FOR_A_FIT:
         return Variogram(float(np.mean(values**2)) + floor, width)
     sills = np.maximum(_SILLS * (np.var(values) + floor), floor / 2)
     costs = np.array([_cost(np.exp(-distance / (r * width)), values, noise_variance, sills) for r in _RANGES])
@@ -83,6 +84,12 @@ def krige(
 
 
 def krige_components(points_km: FloatArray, motion: FloatArray, targets_km: FloatArray) -> FloatArray:
-    """Krige (points, 6), three components and then their variances, each with its own variogram."""
-    parts = [krige(points_km, motion[:, i], motion[:, i + 3], targets_km) for i in range(3)]
+    """Krige (points, 6), three components and then their variances, each with its own variogram.
+
+    Too few stations for a fit cannot say which component varies most, so then all share the largest guess.
+    """
+    variograms = [fit_variogram(points_km, motion[:, i], motion[:, i + 3]) for i in range(3)]
+    if len(motion) < _FEWEST_FOR_A_FIT:
+        variograms = [max(variograms, key=lambda variogram: variogram.sill)] * 3
+    parts = [krige(points_km, motion[:, i], motion[:, i + 3], targets_km, variograms[i]) for i in range(3)]
     return np.stack([part[0] for part in parts] + [part[1] for part in parts], axis=1)

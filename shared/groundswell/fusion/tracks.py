@@ -72,13 +72,17 @@ class FusedTrack:
         )
 
 
-def tie(residual_mm: FloatArray, variance_mm2: FloatArray) -> tuple[float, float]:
-    """The offset between InSAR and GNSS at the stations, and its variance. A wild station counts for little.
+def tie(residual_mm: FloatArray, variance_mm2: FloatArray, kriging_mm2: FloatArray) -> tuple[float, float]:
+    """The offset between InSAR and GNSS at the stations, where a wild one counts for little.
 
-    >>> round(tie(np.array([4.0, 5.0, 6.0, 500.0]), np.full(4, 4.0))[0])
+    Also returns InSAR's share of the offset's variance. The stations' share is an error of the kriged map
+    as well, so it must not count against InSAR.
+
+    >>> round(tie(np.array([4.0, 5.0, 6.0, 500.0]), np.full(4, 3.0), np.ones(4))[0])
     5
     """
-    centre = median(residual_mm)
-    surprise = np.abs(residual_mm - centre) / np.sqrt(variance_mm2) / _TIE_SIGMAS
-    weights = 1 / (variance_mm2 * np.maximum(surprise, 1) ** 2)
-    return float(weights @ residual_mm / weights.sum()), float(1 / weights.sum())
+    total = variance_mm2 + kriging_mm2
+    surprise = np.abs(residual_mm - median(residual_mm)) / np.sqrt(total) / _TIE_SIGMAS
+    weights = 1 / (total * np.maximum(surprise, 1) ** 2)
+    weights /= weights.sum()
+    return float(weights @ residual_mm), float(weights**2 @ variance_mm2)

@@ -61,14 +61,15 @@ def _editing(store: Store, track: Track) -> Iterator[Draft[TrackInputs]]:
         old, grid = draft.state, store.grid()
         if (old.settings, old.grid) != (reading_settings(track), grid):
             draft.state = TrackInputs(settings=reading_settings(track), grid=grid)
-            if old.settings == draft.state.settings:
+            if old.settings == draft.state.settings and old.grid:
                 _carry_over(draft, old, store.site.resolve(track.path))
         yield draft
 
 
 def _carry_over(draft: Draft[TrackInputs], old: TrackInputs, root: Path) -> None:
     """On a new grid, files are read again; what came from files that are gone is resampled instead."""
-    if old.grid is None or (grid := draft.state.grid) is None:
+    assert old.grid
+    if (grid := draft.state.grid) is None:  # The site is between grids; keep the pairs for the next one.
         draft.state.grid, draft.state.pairs, draft.state.look = old.grid, old.pairs, old.look
         return
     for key, stored in old.pairs.items():

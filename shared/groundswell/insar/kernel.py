@@ -16,7 +16,7 @@ from groundswell.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from groundswell.compiled import compiled
 from groundswell.insar.network import Plan
 
-LANES = 64
+LANES = 128
 COHERENCE_STEPS = 65535
 MIN_COHERENCE, MAX_COHERENCE = 0.05, 0.95
 
@@ -30,6 +30,7 @@ REACH = 4
 """How many dates ahead the model's rate looks, and how far from a measured date a gap is filled."""
 
 NEVER = 1e9
+_ZERO = np.float32(0)
 RATE_TOP, RATE_BOTTOM, RESISTANCE, AGE, CARRIED_ROWS = range(5)
 """The running sums that lead a checkpoint. A row per front date follows (whether an older pair measured
 it), then a weight row and a displacement row per equivalent pair."""
@@ -73,11 +74,11 @@ def solve_pixels(
     checkpoints: FloatArray,
 ) -> None:
     """Fill `maps` (dates, 2, pixels) and `checkpoints` from (pairs, pixels); pixels come in whole lanes."""
-    slots, nodes, lanes = len(plan.node), len(problem.days), min(LANES, los_mm.shape[1])
-    weight, flow = np.empty((slots, lanes)), np.empty((slots, lanes))
-    value, seen = np.empty((nodes, lanes)), np.empty((nodes, lanes))
-    sums = np.empty((CARRIED_ROWS, nodes, lanes))
-    for at in range(0, los_mm.shape[1], lanes):
+    slots, nodes = len(plan.node), len(problem.days)
+    weight, flow = np.empty((slots, LANES)), np.empty((slots, LANES))
+    value, seen = np.empty((nodes, LANES)), np.empty((nodes, LANES), np.float32)
+    sums = np.empty((CARRIED_ROWS, nodes, LANES), np.float32)
+    for at in range(0, los_mm.shape[1], LANES):
         _resume(cuts, resumed, at, weight, flow, seen, sums)
         _fit_rates(problem, los_mm, at, sums)
         for i in range(len(cuts.node)):
@@ -102,24 +103,26 @@ def _resume(
     sums: FloatArray,
 ) -> None:
     """Start a block of pixels from nothing, or from the checkpoint."""
-    lanes = weight.shape[1]
-    for cleared in (weight.reshape(-1), flow.reshape(-1), seen.reshape(-1)):
-        for i in range(len(cleared)):
-            cleared[i] = 0.0
+    for slot in range(len(weight)):
+        for p in range(LANES):
+            weight[slot, p] = flow[slot, p] = 0.0
+    for node in range(len(seen)):
+        for p in range(LANES):
+            seen[node, p] = 0.0
     row = 0
     for row in range(CARRIED_ROWS):
-        for p in range(lanes):
+        for p in range(LANES):
             fresh = NEVER if row == AGE else 0.0
             sums[row, 0, p] = resumed[row, at + p] if cuts.front[0, 0] > 0 else fresh
     for node in cuts.front[0]:
         if node > 0:
             row += 1
-            for p in range(lanes):
+            for p in range(LANES):
                 seen[node, p] = resumed[row, at + p]
     for slot in cuts.slots[0]:
         if slot >= 0:
             row += 2
-            for p in range(lanes):
+            for p in range(LANES):
                 weight[slot, p] = resumed[row - 1, at + p]
                 flow[slot, p] = weight[slot, p] * resumed[row, at + p]
 
@@ -136,19 +139,19 @@ def _checkpoint(
     at: int,
 ) -> None:
     """Write what the eliminated dates have left on the later ones."""
-    lanes, row = weight.shape[1], cuts.row[i]
+    row = cuts.row[i]
     for carried in range(CARRIED_ROWS):
-        for p in range(lanes):
+        for p in range(LANES):
             out[row, at + p] = sums[carried, cuts.node[i] - 1, p]
         row += 1
     for node in cuts.front[i]:
         if node > 0:
-            for p in range(lanes):
+            for p in range(LANES):
                 out[row, at + p] = seen[node, p]
             row += 1
     for slot in cuts.slots[i]:
         if slot >= 0:
-            for p in range(lanes):
+            for p in range(LANES):
                 out[row, at + p] = weight[slot, p]
                 out[row + 1, at + p] = flow[slot, p] / weight[slot, p] if weight[slot, p] > 0 else 0.0
             row += 2
@@ -157,20 +160,20 @@ def _checkpoint(
 @compiled
 def _fit_rates(problem: Problem, los_mm: FloatArray, at: int, sums: FloatArray) -> None:
     """Running sums whose ratio is the recent rate. Dates without data forget nothing."""
-    top, bottom, lanes = sums[RATE_TOP], sums[RATE_BOTTOM], sums.shape[2]
+    top, bottom = sums[RATE_TOP], sums[RATE_BOTTOM]
     for k in range(1, len(problem.days)):
         new_top, new_bottom, old_top, old_bottom = top[k], bottom[k], top[k - 1], bottom[k - 1]
-        for p in range(lanes):
+        for p in range(LANES):
             new_top[p] = new_bottom[p] = 0.0
         for pair in range(problem.owned[k], problem.owned[k + 1]):
-            span = problem.days[problem.second[pair]] - problem.days[problem.first[pair]]
-            los, level = los_mm[problem.row[pair], at : at + lanes], problem.level_mm[pair]
-            for p in range(lanes):
+            span = np.float32(problem.days[problem.second[pair]] - problem.days[problem.first[pair]])
+            los, level = los_mm[problem.row[pair], at : at + LANES], np.float32(problem.level_mm[pair])
+            for p in range(LANES):
                 valid = los[p] == los[p]
-                new_top[p] += span * (los[p] - level) if valid else 0.0
-                new_bottom[p] += span * span if valid else 0.0
-        for p in range(lanes):
-            kept = RATE_MEMORY if new_bottom[p] > 0 else 1.0
+                new_top[p] += span * (los[p] - level) if valid else _ZERO
+                new_bottom[p] += span * span if valid else _ZERO
+        for p in range(LANES):
+            kept = np.float32(RATE_MEMORY if new_bottom[p] > 0 else 1.0)
             new_top[p] += kept * old_top[p]
             new_bottom[p] += kept * old_bottom[p]
 
@@ -189,32 +192,32 @@ def _add_pairs(
     sums: FloatArray,
 ) -> None:
     """Put the pairs of nodes `begin:end` on their edges, with weight c²/(1−c²)."""
-    lanes, days = weight.shape[1], problem.days
-    fresh, stiffness = np.empty(lanes), np.empty(lanes)
+    days = problem.days
+    fresh, stiffness = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
     for k in range(begin, end):
-        for p in range(lanes):
+        for p in range(LANES):
             stiffness[p] = 0.0
         for pair in range(problem.owned[k], problem.owned[k + 1]):
             row, slot, level = problem.row[pair], problem.slot[pair], problem.level_mm[pair]
             first, second = problem.first[pair], problem.second[pair]
-            los, steps = los_mm[row, at : at + lanes], coherence[row, at : at + lanes]
-            for p in range(lanes):
+            los, steps = los_mm[row, at : at + LANES], coherence[row, at : at + LANES]
+            for p in range(LANES):
                 c = np.float32(steps[p]) * np.float32(1 / COHERENCE_STEPS)
                 c = min(max(c, np.float32(MIN_COHERENCE)), np.float32(MAX_COHERENCE))
-                fresh[p] = c * c / (np.float32(1) - c * c) if los[p] == los[p] else 0.0
-            span2 = (days[second] - days[first]) ** 2
-            for p in range(lanes):
+                fresh[p] = c * c / (np.float32(1) - c * c) if los[p] == los[p] else _ZERO
+            span2 = np.float32(days[second] - days[first]) ** 2
+            for p in range(LANES):
                 weight[slot, p] += fresh[p]
                 flow[slot, p] += fresh[p] * (los[p] - level) if fresh[p] > 0 else 0.0
                 stiffness[p] += fresh[p] * span2
             for node in (first, second):
-                for p in range(lanes):
+                for p in range(LANES):
                     seen[node, p] += fresh[p]
-        step2 = (days[k + 1] - days[k]) ** 2 if k + 1 < len(days) else 0.0
-        for p in range(lanes):
-            stiffness[p] = sums[RESISTANCE, k - 1, p] + (step2 / stiffness[p] if stiffness[p] > 0 else 0.0)
-            fresh[p] = 0.0 if seen[k, p] > 0 else sums[AGE, k - 1, p] + 1
-        for p in range(lanes):
+        step2 = np.float32((days[k + 1] - days[k]) ** 2 if k + 1 < len(days) else 0.0)
+        for p in range(LANES):
+            stiffness[p] = sums[RESISTANCE, k - 1, p] + (step2 / stiffness[p] if stiffness[p] > 0 else _ZERO)
+            fresh[p] = _ZERO if seen[k, p] > 0 else sums[AGE, k - 1, p] + np.float32(1)
+        for p in range(LANES):
             sums[RESISTANCE, k, p] = stiffness[p]
             sums[AGE, k, p] = fresh[p]
 
@@ -228,7 +231,7 @@ def _add_model(
     for k in range(begin, min(end, last)):
         slot = plan.start[k] + 1  # Row 0 has one slot, so for node 0 this is node 1's edge from it.
         ahead, weak = min(k + REACH, last), MODEL_WEIGHT / (days[k + 1] - days[k])
-        for p in range(weight.shape[1]):
+        for p in range(LANES):
             weight[slot, p] += weak
             flow[slot, p] += MODEL_WEIGHT * sums[RATE_TOP, ahead, p] / (sums[RATE_BOTTOM, ahead, p] + 1e-9)
 
@@ -238,62 +241,46 @@ def _eliminate(
     plan: Plan, begin: int, end: int, weight: FloatArray, flow: FloatArray, value: FloatArray
 ) -> None:
     """Remove nodes `begin:end`. Each row is left holding its multipliers, led by the inverse pivot."""
-    lanes = weight.shape[1]
-    inverse, share, drift, own = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
+    inverse, share, drift, own = np.empty(LANES), np.empty(LANES), np.empty(LANES), np.empty(LANES)
     for k in range(begin, end):
         ground, stop, join = plan.start[k], plan.start[k + 1], plan.join_start[k]
-        for p in range(lanes):
+        for p in range(LANES):
             inverse[p], own[p] = weight[ground, p], flow[ground, p]
         for slot in range(ground + 1, stop):
-            for p in range(lanes):
+            for p in range(LANES):
                 inverse[p] += weight[slot, p]
                 own[p] -= flow[slot, p]
-        for p in range(lanes):
+        for p in range(LANES):
             inverse[p] = 1.0 / inverse[p]
             value[k, p] = own[p] * inverse[p]
         for slot in range(ground + 1, stop):
-            for p in range(lanes):
+            to = plan.start[plan.node[slot]]
+            for p in range(LANES):
                 share[p], drift[p] = weight[slot, p] * inverse[p], flow[slot, p] * inverse[p]
-            to, new_weight, new_flow = plan.start[plan.node[slot]], weight[ground], flow[ground]
-            _join(weight[to], flow[to], share, drift, 1.0, new_weight, new_flow)
+            for p in range(LANES):
+                weight[to, p] += share[p] * weight[ground, p]
+                flow[to, p] += share[p] * flow[ground, p] + drift[p] * weight[ground, p]
             for other in range(slot + 1, stop):
-                to = plan.joins[join]
-                _join(weight[to], flow[to], share, drift, -1.0, weight[other], flow[other])
-                join += 1
-            for p in range(lanes):
+                to, join = plan.joins[join], join + 1
+                for p in range(LANES):
+                    weight[to, p] += share[p] * weight[other, p]
+                    flow[to, p] += share[p] * flow[other, p] - drift[p] * weight[other, p]
+            for p in range(LANES):
                 weight[slot, p] = share[p]
-        for p in range(lanes):
+        for p in range(LANES):
             weight[ground, p] = inverse[p]
-
-
-@compiled
-def _join(
-    to_weight: FloatArray,
-    to_flow: FloatArray,
-    share: FloatArray,
-    drift: FloatArray,
-    sign: float,
-    weight: FloatArray,
-    flow: FloatArray,
-) -> None:
-    """Add the path through the eliminated node to the edge between two of its neighbours."""
-    for p in range(len(share)):
-        to_weight[p] += share[p] * weight[p]
-    for p in range(len(share)):
-        to_flow[p] += share[p] * flow[p] + sign * drift[p] * weight[p]
 
 
 @compiled
 def _substitute(plan: Plan, factor: FloatArray, covariance: FloatArray, value: FloatArray) -> None:
     """From the newest node back: its value, and its covariance with itself and its later neighbours."""
-    lanes = factor.shape[1]
-    total, variance = np.empty(lanes), np.empty(lanes)
+    total, variance = np.empty(LANES), np.empty(LANES)
     for k in range(len(value) - 1, 0, -1):
         own, count = plan.start[k], plan.start[k + 1] - plan.start[k] - 1
-        for p in range(lanes):
+        for p in range(LANES):
             variance[p] = factor[own, p]
         for i in range(count):
-            for p in range(lanes):
+            for p in range(LANES):
                 total[p] = 0.0
             for j in range(count):
                 low, high = min(i, j), max(i, j)
@@ -301,19 +288,19 @@ def _substitute(plan: Plan, factor: FloatArray, covariance: FloatArray, value: F
                     slot = plan.start[plan.node[own + 1 + i]]
                 else:
                     slot = plan.joins[plan.join_start[k] + low * (2 * count - low - 1) // 2 + high - low - 1]
-                for p in range(lanes):
+                for p in range(LANES):
                     total[p] += factor[own + 1 + j, p] * covariance[slot, p]
-            for p in range(lanes):
+            for p in range(LANES):
                 covariance[own + 1 + i, p] = total[p]
                 variance[p] += factor[own + 1 + i, p] * total[p]
-        for p in range(lanes):
+        for p in range(LANES):
             covariance[own, p] = variance[p]
             total[p] = value[k, p]
         for slot in range(own + 1, own + 1 + count):
             later = plan.node[slot]
-            for p in range(lanes):
+            for p in range(LANES):
                 total[p] += factor[slot, p] * value[later, p]
-        for p in range(lanes):
+        for p in range(LANES):
             value[k, p] = total[p]
 
 
@@ -329,21 +316,21 @@ def _report(
     at: int,
 ) -> None:
     """Write motion and sigma. Sigma is negative where the model bridged, and NaN where nothing is known."""
-    lanes, last, unit = value.shape[1], len(value) - 1, problem.unit_variance_mm2
-    until, signed = np.full(lanes, NEVER), np.empty(lanes)
+    last, unit = len(value) - 1, problem.unit_variance_mm2
+    until, signed = np.full(LANES, NEVER), np.empty(LANES)
     for k in range(last, 0, -1):
         own, reach = plan.start[k], REACH if problem.fillable[k] else 0
-        los, sigma = maps[k, 0, at : at + lanes], maps[k, 1, at : at + lanes]
-        for p in range(lanes):
+        los, sigma = maps[k, 0, at : at + LANES], maps[k, 1, at : at + LANES]
+        for p in range(LANES):
             until[p] = 0.0 if seen[k, p] > 0 else until[p] + 1
             los[p] = value[k, p]
-        for p in range(lanes):
+        for p in range(LANES):
             days_bridged = covariance[own, p] * MODEL_WEIGHT
             modelled = MODEL_VARIANCE_MM2_PER_DAY * days_bridged + unit * sums[RESISTANCE, k, p]
             variance = -modelled if days_bridged > 1e-3 else unit * covariance[own, p]
             signed[p] = variance if min(until[p], sums[AGE, k, p]) <= reach else np.nan
-        for p in range(lanes):
+        for p in range(LANES):
             sigma[p] = np.copysign(np.sqrt(np.float32(abs(signed[p]))), np.float32(signed[p]))
-    for p in range(lanes):
+    for p in range(LANES):
         maps[0, 0, at + p] = 0.0
         maps[0, 1, at + p] = 0.0 if sums[AGE, last, p] < NEVER / 2 else np.nan
