@@ -37,12 +37,18 @@ def test_a_mistake_is_explained_with_the_files_name(site, tables, message):
     assert message in str(error.value)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_files_as_editors_save_them(site, encoding):
     site.file.write_bytes(('name = "Popocatépetl"\n' + TRACK).replace("\n", "\r\n").encode(encoding))
     loaded = load_site(site.folder)
     assert loaded.name == "Popocatépetl"
     assert loaded.resolve(loaded.tracks[0].path) == site.folder / "a"
+
+
+def test_a_code_page_is_not_guessed(site):
+    site.file.write_bytes(f"{TRACK}# Ключевской".encode("cp1251"))
+    with pytest.raises(GroundswellError, match="line 4 is not UTF-8"):
+        load_site(site.file)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The settings of a site. Reading and writing the file is in `site_file`."""
 
 import datetime as dt
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -20,7 +21,7 @@ GNSS_SOURCE = "gnss"
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in text):
         raise ValueError("must be printable text, and not blank")
     return text
 

@@ -1,6 +1,5 @@
 """Read a site file, and explain what is wrong with it."""
 
-import codecs
 import difflib
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from groundswell.errors import SettingsError
 from groundswell.site import Site
+from groundswell.text import decode_text
 
 SITE_FILE_NAME = "site.toml"
 MAX_SITE_FILE_BYTES = 1 << 20
@@ -41,16 +41,6 @@ def load_sites(paths: Sequence[str | Path]) -> list[Site]:
     return sites
 
 
-def decode_text(raw: bytes) -> str:
-    """Text as editors save it: UTF-8 with or without a mark, marked UTF-16, or Windows-1252."""
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", errors="replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
-
-
 def _parse(file: Path) -> dict[str, Any]:
     try:
         with file.open("rb") as stream:
@@ -62,6 +52,9 @@ def _parse(file: Path) -> dict[str, Any]:
         raise SettingsError(f"{file}: no such site file; `groundswell init DIR` writes one") from None
     except OSError as error:
         raise SettingsError(f"{file}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{file}: line {line} is not UTF-8; save the file as UTF-8") from None
     except ValueError as error:
         raise SettingsError(f"{file}: not valid TOML: {error}") from None
     except RecursionError:

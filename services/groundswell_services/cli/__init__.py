@@ -1,6 +1,7 @@
 """The `groundswell` command. Heavy packages are imported inside the commands that need them."""
 
 import gc
+import io
 import os
 import sys
 
@@ -14,6 +15,8 @@ def main() -> None:
     from groundswell_services.cli.app import app
     from groundswell_services.cli.terminal import printable
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="groundswell")
     except (GroundswellError, OSError) as error:

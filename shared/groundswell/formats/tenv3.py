@@ -14,7 +14,7 @@ from groundswell.digest import digest
 from groundswell.errors import BadInputError
 from groundswell.formats.listing import check_start, reading
 from groundswell.gnss.solutions import FIRST_DAY, LAST_DAY, ROW, position_from_plane
-from groundswell.site_file import decode_text
+from groundswell.text import decode_text
 
 MAX_BYTES = 64 << 20
 MAX_STATIONS, MAX_BAD_LINES = 500, 10_000
@@ -72,7 +72,9 @@ def read_tenv3(path: Path, known: Prefix | None = None) -> SolutionTable:
 
 
 def _table(raw: bytes) -> SolutionTable:
-    numbers, names, table, faults = _parse(decode_text(raw).replace("\ufeff", "").rstrip().splitlines())
+    numbers, names, table, faults = _parse(
+        decode_text(raw, "replace").replace("\ufeff", "").rstrip().splitlines()
+    )
     rows = _to_rows(table)
     good = _is_plausible(table, rows)
     faults += [
@@ -145,7 +147,7 @@ def _is_remark(words: list[str]) -> bool:
 
 
 def _is_station(name: str) -> bool:
-    return len(name) <= 32 and name.isprintable() and not name.startswith("#")
+    return len(name) <= 32 and name.isprintable() and name[0] != "#" and "\ufffd" not in name
 
 
 def _widened(table: FloatArray) -> FloatArray:
