@@ -16,7 +16,7 @@ import groundswell
 from groundswell.reports.status import site_status
 from groundswell.site_file import load_site
 from groundswell.store.layout import Store
-from groundswell_services.runtime.delivery import Outcome
+from groundswell_services.handler import RunOptions
 from groundswell_services.runtime.embedded import open_sites
 
 DAY0 = dt.date(2020, 1, 4)
@@ -167,9 +167,8 @@ class TestSite:
     def run(self, until=None):
         """Returns every message that was published."""
         heard = []
-        with open_sites([load_site(self.file)], until, heard.append) as (opened,):
+        with open_sites([load_site(self.file)], RunOptions(until, once=True), heard.append) as (opened,):
             opened.run_once()
-            assert not opened.outcomes[Outcome.FAILED], [m.reason for m in heard if m.topic == "rejected"]
         return heard
 
     @property

@@ -171,11 +171,11 @@ def test_a_slow_track_holds_back_recent_news_only_briefly(site, days, released):
     for manifest in site.store.alerts.folder.glob("*.json"):
         manifest.unlink()
     handler, heard = AlertsHandler(site.store), []
-    handler.handle(SeriesUpdated(site="test", scan=9, sources=("gnss", "track:T")), heard.append)
+    handler.handle(SeriesUpdated(site="test", scan=1, sources=("gnss", "track:T")), heard.append)
     assert heard == []
     handler.tick(heard.append)
     assert bool(heard) == released
-    handler.handle(SeriesUpdated(site="test", track="T", scan=9, sources=("gnss", "track:T")), heard.append)
+    handler.handle(SeriesUpdated(site="test", track="T", scan=1, sources=("gnss", "track:T")), heard.append)
     assert sum(alert.is_page for alert in heard) == 1
 
 

@@ -1,20 +1,23 @@
-"""The messages that workers exchange, as JSON. Readers ignore fields that they do not know."""
+"""The messages that workers exchange, as JSON. docs/messages.md says who may send what."""
 
 import datetime as dt
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from groundswell.errors import BadInputError
-from groundswell.site import GNSS_SOURCE, Name, UtcTime
+from groundswell.site import GNSS_SOURCE, Longitude, Name, UtcTime
 
 MAX_MESSAGE_BYTES = 256 << 10
+UNKNOWN_SITE = "unknown"
 
 Kind = Literal["offset", "anomaly", "data"]
 Status = Literal["opened", "escalated", "updated", "resolved", "retracted"]
 Severity = Literal["minor", "moderate", "severe"]
 Cause = Literal["ground", "earthquake", "equipment", "unknown"]
 SEVERITIES: tuple[Severity, ...] = ("minor", "moderate", "severe")
+Offset = Annotated[float, Field(ge=-1e9, le=1e9)]
+Sigma = Annotated[float, Field(ge=0, le=1e6)]
 InputPath = Annotated[str, Field(min_length=1, max_length=4096)]
 
 
@@ -38,11 +41,32 @@ class Message(BaseModel):
         return self.site
 
 
-class _Input(Message):
-    scan: int | None = None
-    """Set by ingest, whose marker follows. Without it, the input is worked off at once."""
-    until: dt.date | None = None
-    """Data dated after this is left for later."""
+class Timed(Message):
+    arrived: UtcTime | None = Field(
+        default=None,
+        description="When the news reached the service, for measuring delay. No result depends on it.",
+    )
+
+
+class _Incoming(Message):
+    """Outside systems write these, so a misspelt field is an error and not a default."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class ScanRequest(_Incoming):
+    """Look at the site's folders now."""
+
+    type: Literal["scan_request"] = "scan_request"
+    _topic: ClassVar[str] = "scans"
+
+
+class _Input(Timed, _Incoming):
+    scan: int | None = Field(
+        default=None,
+        description="Set by ingest, whose marker follows. Leave it out to have the file worked off at once.",
+    )
+    until: dt.date | None = Field(default=None, description="Data dated after this is left for later.")
 
 
 class Acquisition(_Input):
@@ -67,14 +91,38 @@ class SolutionFile(_Input):
     path: InputPath
 
 
-class _Marker(Message):
-    track: Name | None = None
-    """The source is this track, or GNSS if there is none."""
+class Solution(Timed, _Incoming):
+    """A station's position on a day: the point at lon, lat and height_m, moved by the three offsets.
+
+    Give either the day's precise coordinates, or a fixed point and the day's offsets from it.
+    A later message for the same day replaces an earlier one, but rapid never replaces final.
+    """
+
+    type: Literal["solution"] = "solution"
+    _topic: ClassVar[str] = "solutions"
+    station: str = Field(pattern=r"^[^\s\p{C}]{1,32}$", json_schema_extra={"pattern": r"^\S{1,32}$"})
+    date: dt.date = Field(ge=dt.date(1980, 1, 6))
+    lon: Longitude
+    lat: float = Field(gt=-90, lt=90)
+    height_m: float = Field(default=0.0, ge=-1e4, le=1e4)
+    east_mm: Offset = 0.0
+    north_mm: Offset = 0.0
+    up_mm: Offset = 0.0
+    sigma_east_mm: Sigma
+    sigma_north_mm: Sigma
+    sigma_up_mm: Sigma
+    quality: Literal["rapid", "final"] = "final"
+    frame: str = Field(
+        default="", pattern=r"^[A-Za-z0-9]{0,16}$", description="Such as IGS20, or a plate's code."
+    )
+
+
+class _Marker(Timed):
+    track: Name | None = Field(
+        default=None, description="The source is this track, or GNSS if there is none."
+    )
     scan: int | None = None
-    sources: tuple[str, ...] = ()
-    """Every source that had news in this scan."""
-    arrived: UtcTime | None = None
-    """When the news reached the service, for measuring delay. No result depends on it."""
+    sources: tuple[str, ...] = Field(default=(), max_length=65, description="All that had news in this scan.")
 
     @property
     def source(self) -> str:
@@ -102,8 +150,8 @@ class SeriesUpdated(_Marker):
     _topic: ClassVar[str] = "series"
 
     @classmethod
-    def after(cls, marker: ScanClosed) -> Self:
-        return cls.model_validate(marker.model_dump(exclude={"type"}))
+    def after(cls, cause: Timed) -> Self:
+        return cls.model_validate(cause.model_dump(include={"site", "track", "scan", "sources", "arrived"}))
 
 
 class ProductsUpdated(Message):
@@ -120,11 +168,9 @@ class Rejected(Message):
     type: Literal["rejected"] = "rejected"
     _topic: ClassVar[str] = "rejected"
     reason: str
-    file: str | None = None
-    """The input, by its path from the site file."""
+    file: str | None = Field(default=None, description="The input, by its path from the site file.")
     worker: str | None = None
-    message: str | None = None
-    """The message that `worker` could not handle, in base64, for `groundswell replay`."""
+    message: str | None = Field(default=None, description="What the worker could not handle, in base64.")
 
 
 class Alert(Message):
@@ -157,7 +203,17 @@ class Alert(Message):
         return self.kind != "data" and self.status in ("opened", "escalated") and self.severity != "minor"
 
 
-AnyMessage = Acquisition | SolutionFile | ScanClosed | SeriesUpdated | ProductsUpdated | Rejected | Alert
+AnyMessage = (
+    ScanRequest
+    | Acquisition
+    | Solution
+    | SolutionFile
+    | ScanClosed
+    | SeriesUpdated
+    | ProductsUpdated
+    | Rejected
+    | Alert
+)
 _ADAPTER: TypeAdapter[Any] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="type")])
 
 
@@ -175,7 +231,8 @@ def decode(raw: bytes) -> AnyMessage:
     >>> decode(b'{"type": "solution_file", "site": "kilauea", "path": "CRIM.tenv3"}').topic
     'solutions'
     """
-    if len(raw) > MAX_MESSAGE_BYTES:
+    # A rejection carries the message that it is about, in base64.
+    if len(raw) > MAX_MESSAGE_BYTES * (2 if b'"type":"rejected"' in raw[:1000] else 1):
         raise BadInputError(f"larger than the limit of {MAX_MESSAGE_BYTES >> 10} KiB for a message")
     try:
         return _ADAPTER.validate_json(raw)
@@ -184,3 +241,20 @@ def decode(raw: bytes) -> AnyMessage:
             f"{'.'.join(map(str, e['loc'][1:])) or 'message'}: {e['msg'][:200]}" for e in error.errors()
         ]
         raise BadInputError("; ".join(problems[:5])) from None
+
+
+def site_named_in(raw: bytes) -> str:
+    """The site of a message that may be otherwise unreadable."""
+    try:
+        return Message.model_validate_json(raw[:MAX_MESSAGE_BYTES]).site
+    except ValidationError:
+        return UNKNOWN_SITE
+
+
+def json_schemas() -> dict[str, dict[str, Any]]:
+    """The JSON Schema of each type of message."""
+    schemas = {}
+    for model in get_args(AnyMessage):
+        schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **model.model_json_schema()}
+        schemas[model.model_fields["type"].default] = schema | {"required": ["type", *schema["required"]]}
+    return schemas

@@ -2,12 +2,15 @@
 
 import datetime as dt
 import time
+from collections.abc import Mapping
+from typing import Any
 
 from groundswell.detection.history import read_history
 from groundswell.detection.ledger import gather_evidence, load_episodes, update_episodes
 from groundswell.errors import BadInputError
 from groundswell.messages import Message, SeriesUpdated
 from groundswell.store.manifests import AlertState
+from groundswell.store.shelf import Shelf
 from groundswell_services.handler import Handler, Publish
 
 RECENT = dt.timedelta(days=30)
@@ -20,15 +23,17 @@ class AlertsHandler(Handler):
     It follows the series and not the fused products: no detector needs those, and a page should not wait.
     """
 
-    topics = ("series",)
     _held_since: float | None = None
     _resumed = False
+
+    def shelves(self) -> Mapping[str, list[Shelf[Any]]]:
+        return {self.site.name: [self.store.alerts]}
 
     def handle(self, message: Message, publish: Publish) -> None:
         if not isinstance(message, SeriesUpdated):
             raise BadInputError("this is not a message about a series")
         with self.store.alerts.edit() as draft:
-            _note_progress(draft.state, message)
+            _note_progress(draft.state, message, self.store.overview.state().scan)
             if not self._is_waiting(draft.state):
                 update_episodes(draft, self.store, gather_evidence(self.store))
             draft.commit()
@@ -40,7 +45,11 @@ class AlertsHandler(Handler):
             self._send(publish)
             self._held_since = time.monotonic() if self._is_waiting(self.store.alerts.state()) else None
             self._resumed = True
-        if self._held_since and time.monotonic() - self._held_since >= self.site.watch.hold_s:
+        if (
+            not self.options.once
+            and self._held_since
+            and time.monotonic() - self._held_since >= self.site.watch.hold_s
+        ):
             self._release(publish, only_if_recent=True)
             self._held_since = time.monotonic()
 
@@ -70,8 +79,9 @@ class AlertsHandler(Handler):
             draft.commit()
 
 
-def _note_progress(state: AlertState, message: SeriesUpdated) -> None:
-    if message.scan is not None:
+def _note_progress(state: AlertState, message: SeriesUpdated, last_scan: int) -> None:
+    """A scan that this store has never made, as after a restore from a backup, is not waited for."""
+    if message.scan is not None and message.scan <= last_scan:
         state.finished[message.source] = max(state.finished.get(message.source, 0), message.scan)
         for source in message.sources:
             state.announced[source] = max(state.announced.get(source, 0), message.scan)

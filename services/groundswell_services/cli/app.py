@@ -5,12 +5,14 @@ from typing import Annotated
 import typer
 
 import groundswell
-from groundswell_services.cli import demo, export, reports, run, setup
+from groundswell_services.cli import demo, export, reports, run, setup, streams, worker
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo.demo, setup.init, run.run, reports.status, reports.alerts, export.export):
+_EVERYDAY = (demo.demo, setup.init, run.run, reports.status, reports.alerts, export.export)
+_SERVICE = (streams.subscribe, worker.worker, streams.topics, streams.replay, streams.schema)
+for command in (*_EVERYDAY, *_SERVICE):
     app.command()(command)
 
 

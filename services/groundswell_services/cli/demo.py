@@ -8,6 +8,7 @@ import typer
 from groundswell_services.cli.options import Once
 from groundswell_services.cli.run import run_once, watch
 from groundswell_services.cli.terminal import progress_bars, say, say_table
+from groundswell_services.runtime.monitoring.logs import LogFormat, set_up_logs
 
 if TYPE_CHECKING:
     from groundswell.site import Site
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 def demo(
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to put it.")] = Path("demo"),
     once: Once = False,
+    write_only: Annotated[
+        bool, typer.Option("--write-only", help="Write the files, and process none.")
+    ] = False,
 ) -> None:
     """Simulate a volcano into DIR, and monitor it."""
     from groundswell.simulation.demo import write_demo
@@ -24,6 +28,9 @@ def demo(
     say(f"This volcano is simulated: nothing in {folder} is a real measurement.")
     with progress_bars() as progress:
         site = load_site(write_demo(folder, progress))
+    if write_only:
+        return
+    set_up_logs(LogFormat.text)
     run_once([site])
     _compare(site)
     say()

@@ -6,6 +6,10 @@ from typing import Annotated
 
 import typer
 
+from groundswell_services.runtime.monitoring.logs import LogFormat
+
+LOOPBACK = "127.0.0.1"
+
 
 def _date(text: str) -> dt.date:
     try:
@@ -22,3 +26,14 @@ Until = Annotated[
     typer.Option(parser=_date, metavar="DATE", help="Leave data dated after DATE for a later run."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+BrokerAddress = Annotated[str, typer.Option("--broker", metavar="HOST:PORT", help="The Kafka broker.")]
+OptionalBroker = Annotated[
+    str | None, typer.Option("--broker", metavar="HOST:PORT", help="Use this Kafka broker.")
+]
+MetricsPort = Annotated[
+    int | None, typer.Option(min=1, max=65_530, help="Serve /metrics, /healthz and /readyz here.")
+]
+MetricsHost = Annotated[str, typer.Option(metavar="ADDRESS", help="The address to serve them on.")]
+Logs = Annotated[
+    LogFormat, typer.Option("--logs", help="json has a line for every message; text only trouble.")
+]

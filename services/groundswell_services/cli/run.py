@@ -1,15 +1,24 @@
 """`groundswell run`."""
 
 import datetime as dt
-import logging
-import signal
-from collections.abc import Sequence
-from threading import Event
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from groundswell.errors import GroundswellError
-from groundswell_services.cli.options import Once, SitePaths, Until
+from groundswell_services.cli.options import (
+    LOOPBACK,
+    Logs,
+    MetricsHost,
+    MetricsPort,
+    Once,
+    OptionalBroker,
+    SitePaths,
+    Until,
+)
+from groundswell_services.cli.signals import stop_on_signal
 from groundswell_services.cli.terminal import alert_line, progress_bars, say
+from groundswell_services.runtime.monitoring.logs import LogFormat, set_up_logs
+from groundswell_services.runtime.workers import WORKER_NAMES
 
 if TYPE_CHECKING:
     from groundswell.messages import Message
@@ -18,57 +27,111 @@ if TYPE_CHECKING:
 _MOST_LISTED = 10
 
 
-def run(sites: SitePaths, once: Once = False, until: Until = None) -> None:
-    """Watch the sites' inputs and process what arrives."""
+def run(
+    sites: SitePaths,
+    once: Once = False,
+    until: Until = None,
+    broker: OptionalBroker = None,
+    metrics_port: MetricsPort = None,
+    metrics_host: MetricsHost = LOOPBACK,
+    logs: Logs = LogFormat.text,
+) -> None:
+    """Watch the sites' inputs and process what arrives. With --broker, start every worker on Kafka."""
     from groundswell.site_file import load_sites
 
-    logging.basicConfig(format="%(levelname)s: %(message)s")
-    if once:
-        run_once(load_sites(sites), until)
+    def worker_arguments(name: str) -> list[str]:
+        arguments = [*(str(site.file) for site in loaded), f"--broker={broker}", f"--logs={logs}", "--child"]
+        if metrics_port and not once:
+            arguments += [
+                f"--metrics-port={metrics_port + WORKER_NAMES.index(name)}",
+                f"--metrics-host={metrics_host}",
+            ]
+        return arguments + ["--single-run"] * once + [f"--until={until}"] * bool(until)
+
+    set_up_logs(logs)
+    loaded = load_sites(sites)
+    if broker is not None:
+        _run_on_kafka(loaded, broker, worker_arguments, once)
+    elif once:
+        run_once(loaded, until)
     else:
-        watch(load_sites(sites), until)
+        watch(loaded, until, metrics_host, metrics_port)
 
 
 def run_once(sites: Sequence["Site"], until: dt.date | None = None) -> None:
     """One site's trouble does not stop the others; it is raised at the end."""
-    from groundswell_services.runtime.delivery import Outcome
+    from groundswell_services.handler import RunOptions
     from groundswell_services.runtime.embedded import open_sites
 
     errors = []
-    with progress_bars() as progress, open_sites(sites, until, _say_pages, progress) as opened:
+    with (
+        progress_bars() as progress,
+        open_sites(sites, RunOptions(until, once=True), _say_pages, progress) as opened,
+    ):
         for site in opened:
             try:
                 site.run_once()
             except GroundswellError as error:
                 errors.append(str(error))
-            if failed := site.outcomes[Outcome.FAILED]:
-                errors.append(f"{site.site.name}: {failed} steps failed, so its products may be behind")
             summarise(site.site)
     if errors:
         raise GroundswellError("; ".join(errors))
 
 
-def watch(sites: Sequence["Site"], until: dt.date | None = None) -> None:
-    from groundswell_services.runtime.embedded import open_sites, run_live
-
+def watch(
+    sites: Sequence["Site"], until: dt.date | None = None, host: str = LOOPBACK, port: int | None = None
+) -> None:
     stop = stop_on_signal()
-    with progress_bars() as progress, open_sites(sites, until, _say_news, progress) as opened:
+    from groundswell_services.handler import RunOptions
+    from groundswell_services.runtime.embedded import open_sites, run_live
+    from groundswell_services.runtime.monitoring.server import serving
+
+    with (
+        progress_bars() as progress,
+        open_sites(sites, RunOptions(until), _say_news, progress) as opened,
+        serving(list(opened[0].vitals.values()), host, port),
+    ):
         say(f"Watching {', '.join(site.name for site in sites)}. Ctrl-C stops.")
         run_live(opened, stop)
 
 
-def stop_on_signal() -> Event:
-    """The first SIGINT or SIGTERM asks for a stop after the work in hand; a second ends the process."""
-    stop, signals = Event(), (signal.SIGINT, signal.SIGTERM)
+def _run_on_kafka(
+    sites: Sequence["Site"], address: str, arguments: Callable[[str], list[str]], once: bool
+) -> None:
+    stop = stop_on_signal()
+    from groundswell_services.runtime.kafka.settings import Broker
+    from groundswell_services.runtime.kafka.supervisor import deploy
 
-    def on_signal(number: int, frame: object) -> None:
-        for each in signals:
-            signal.signal(each, signal.SIG_DFL)
-        stop.set()
+    echo = _echo_of(sites, _say_pages if once else _say_news)
+    with deploy(sites, Broker.from_environment(address), arguments, once) as deployment:
+        if once:
+            deployment.drain(echo, stop)
+        else:
+            say(f"Watching {', '.join(site.name for site in sites)} through {address}. Ctrl-C stops.")
+            deployment.watch(echo, stop)
+    for site in sites if once else ():
+        summarise(site)
+    if once and stop.is_set():
+        raise GroundswellError("stopped before the work was finished; the next run takes it up")
+    if deployment.some_steps_failed:
+        raise GroundswellError("some steps failed; `groundswell replay` lists them and tries them again")
 
-    for each in signals:
-        signal.signal(each, on_signal)
-    return stop
+
+def _echo_of(sites: Sequence["Site"], listener: Callable[["Message"], None]) -> Callable[[], None]:
+    """A function that passes on the alerts that the workers have stored since it was last called."""
+    from groundswell.detection.history import read_history
+    from groundswell.store.layout import Store
+
+    told = {shelf: shelf.state().count for shelf in (Store(site).alerts for site in sites)}
+
+    def echo() -> None:
+        for shelf, count in told.items():
+            with shelf.open() as alerts:
+                for alert in read_history(alerts, count) if alerts.state.count > count else ():
+                    listener(alert)
+                told[shelf] = alerts.state.count
+
+    return echo
 
 
 def summarise(site: "Site") -> None:
@@ -92,12 +155,10 @@ def summarise(site: "Site") -> None:
 
 
 def _say_pages(message: "Message") -> None:
-    from groundswell.messages import Alert, Rejected
+    from groundswell.messages import Alert
 
     if isinstance(message, Alert) and message.is_page:
         say(alert_line(message))
-    elif isinstance(message, Rejected) and not message.file:
-        say(f"{message.worker} rejected a message: {message.reason}", warning=True)
 
 
 def _say_news(message: "Message") -> None:
@@ -105,5 +166,5 @@ def _say_news(message: "Message") -> None:
 
     if isinstance(message, Alert):
         say(alert_line(message))
-    elif isinstance(message, Rejected):
-        say(f"{message.site}: rejected {message.file or 'a message'}: {message.reason}", warning=True)
+    elif isinstance(message, Rejected) and message.file:
+        say(f"{message.site}: rejected {message.file}: {message.reason}", warning=True)

@@ -1,173 +1,141 @@
 """The embedded runtime: every worker in one process, over a log in each site's store."""
 
-import datetime as dt
-import logging
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
-from itertools import islice
 from threading import Event, Thread
 
-from groundswell.errors import GroundswellError
-from groundswell.messages import Message, Rejected, encode
+from groundswell.errors import GroundswellError, StaleWriterError
+from groundswell.messages import Message, Rejected, ScanRequest, encode
 from groundswell.progress import Progress, silent
 from groundswell.site import Site
 from groundswell.store.layout import Store
-from groundswell_services.handler import Publish
-from groundswell_services.ingest import Scanner
-from groundswell_services.runtime.delivery import PASSING_FAULTS, Outcome, back_off, deliver
-from groundswell_services.runtime.log import Log
-from groundswell_services.runtime.workers import HANDLER_NAMES, handler_class
+from groundswell_services.handler import Publish, RunOptions
+from groundswell_services.runtime.delivery import Courier, Outcome
+from groundswell_services.runtime.log import REPLAY, Log
+from groundswell_services.runtime.monitoring.vitals import Vitals
+from groundswell_services.runtime.retry import PASSING_FAULTS, TICK_S, Turn, briefly_patient
+from groundswell_services.runtime.workers import TOPIC_OF, WORKER_NAMES, handler_class
 
-log = logging.getLogger(__name__)
-
-REPLAY = "replay"
-"""The name under which the log keeps messages that could not be handled."""
-_TRIES_IN_ONE_RUN = 4
-_TICK_S = 0.5
+_READING = {"gnss": "Reading GNSS files", "sbas": "Reading InSAR files"}
 
 
 class EmbeddedSite:
-    """One site's scanner, handlers and log. `listener` hears every message that is published."""
+    """One site's handlers and log. `listener` hears every message that is published."""
 
-    def __init__(self, store: Store, until: dt.date | None, listener: Publish, progress: Progress) -> None:
-        self.site, self.scanner, self.log = store.site, Scanner(store, until), Log(store.folder)
-        self.handlers = {name: handler_class(name)(store, progress) for name in HANDLER_NAMES}
-        self.outcomes: Counter[Outcome] = Counter()
-        self.wake: Callable[[str], None] = lambda worker: None
-        self._listener, self._progress = listener, progress
+    def __init__(
+        self, store: Store, options: RunOptions, listener: Publish, vitals: Mapping[str, Vitals]
+    ) -> None:
+        self.site, self.vitals, self._listener = store.site, vitals, listener
+        self.handlers = {
+            name: handler_class(name)(store, vitals[name].progress, options) for name in WORKER_NAMES
+        }
+        self._couriers = {name: self._courier(name) for name in WORKER_NAMES}
+        self.log, self.wakers = Log(store.folder), dict[str, Event]()
 
     def publish(self, message: Message) -> None:
-        workers = [name for name, handler in self.handlers.items() if message.topic in handler.topics]
-        self.log.append(
-            [REPLAY] if isinstance(message, Rejected) and message.message else workers, encode(message)
-        )
+        workers = [name for name, topic in TOPIC_OF.items() if topic == message.topic]
+        failed = isinstance(message, Rejected) and message.message is not None
+        if workers or failed:
+            self.log.append(workers or [REPLAY], encode(message))
         self._listener(message)
-        for worker in workers:
-            self.wake(worker)
+        for worker in self.wakers.keys() & workers:
+            self.wakers[worker].set()
 
     def step(self, worker: str) -> bool:
         """Handle the worker's oldest message, if it has one."""
-        if entry := self.log.oldest(worker):
-            self.outcomes[deliver(worker, lambda _: self.handlers[worker], entry[1], self.publish)] += 1
-            self.log.acknowledge(entry[0])
-        return entry is not None
+        for number, body in self.log.pending(worker, limit=1):
+            self._couriers[worker].deliver(body)
+            self.log.acknowledge(number)
+            return True
+        return False
+
+    def take_turn(self, worker: str) -> bool:
+        busy = self.step(worker)
+        self._couriers[worker].tick(self.handlers[worker])
+        return busy
 
     def run_once(self) -> None:
         """Finish what an earlier run left, then scan and work that off."""
-        self._drain()
-        for path in self.scanner.wait_until_settled():
-            log.warning("%s is still being written, and is left for the next run", path)
+        self._drain(WORKER_NAMES[1:])
+        ingest = self._couriers["ingest"]
         try:
-            _patiently(partial(self.scanner.scan, self.publish))
+            briefly_patient(
+                partial(self.handlers["ingest"].handle, ScanRequest(site=self.site.name), ingest.publish)
+            )
         finally:
-            self._drain()
-        for handler in self.handlers.values():
-            _patiently(partial(handler.finish, self.publish))
+            self._drain(WORKER_NAMES[1:])
+            for name, handler in self.handlers.items():
+                briefly_patient(partial(handler.finish, self._couriers[name].publish))
+        if failed := sum(courier.outcomes[Outcome.FAILED] for courier in self._couriers.values()):
+            raise GroundswellError(
+                f"{self.site.name}: {failed} steps failed; `groundswell replay` tries them again"
+            )
 
     def close(self) -> None:
         self.log.close()
 
-    def _drain(self) -> None:
-        for worker in self.handlers:
+    def _courier(self, worker: str) -> Courier:
+        # The log is this site's own, so a message from before it was renamed is still for it.
+        return Courier(self.vitals[worker], lambda site: self.handlers[worker], self.publish)
+
+    def _drain(self, workers: Sequence[str]) -> None:
+        for worker in workers:
             total = self.log.count(worker)
             for done in range(1, total + 1):
-                _patiently(partial(self.step, worker))
-                if worker in ("gnss", "sbas"):
-                    self._progress(f"Reading {'GNSS' if worker == 'gnss' else 'InSAR'} files", done, total)
-
-
-def _patiently(work: Callable[[], object]) -> None:
-    """A single run outlasts a brief fault. Then it stops, and the next run takes up the same message."""
-    for wait_s in [*islice(back_off(), _TRIES_IN_ONE_RUN - 1), None]:
-        try:
-            work()
-            return
-        except PASSING_FAULTS as error:
-            if wait_s is None:
-                raise GroundswellError(
-                    f"{error}. Nothing is lost: run again when that is put right"
-                ) from None
-            time.sleep(wait_s)
+                briefly_patient(partial(self.step, worker))
+                if worker in _READING:
+                    self.vitals[worker].progress(_READING[worker], done, total)
 
 
 @contextmanager
 def open_sites(
-    sites: Sequence[Site], until: dt.date | None, listener: Publish, progress: Progress = silent
+    sites: Sequence[Site], options: RunOptions, listener: Publish, progress: Progress = silent
 ) -> Iterator[list[EmbeddedSite]]:
     """Lock every store before any work begins."""
     with ExitStack() as stack:
-        stores = [Store(site) for site in sites]
+        stores, vitals = (
+            [Store(site) for site in sites],
+            {name: Vitals(name, progress=progress) for name in WORKER_NAMES},
+        )
         for store in stores:
             stack.enter_context(store.lock())
+        for worker in vitals.values():
+            worker.stores, worker.joined = stores, True
         yield [
-            stack.enter_context(closing(EmbeddedSite(store, until, listener, progress))) for store in stores
+            stack.enter_context(closing(EmbeddedSite(store, options, listener, vitals))) for store in stores
         ]
-
-
-class _Turn:
-    """One site's share of one worker's thread. A fault makes this site wait, and no other."""
-
-    def __init__(self, label: str, work: Callable[[], float]) -> None:
-        self._label, self._work, self._waits, self._not_before = label, work, back_off(), 0.0
-
-    def take(self) -> float:
-        """Returns the seconds until there may be more to do."""
-        if (left_s := self._not_before - time.monotonic()) > 0:
-            return left_s
-        try:
-            rest_s, self._waits = self._work(), back_off()
-        except Exception as error:
-            rest_s = next(self._waits)
-            expected = isinstance(error, (GroundswellError, *PASSING_FAULTS))
-            log.error("%s: %s; trying again in %.3g s", self._label, error, rest_s, exc_info=not expected)
-            self._not_before = time.monotonic() + rest_s
-        return rest_s
 
 
 def run_live(sites: Sequence[EmbeddedSite], stop: Event) -> None:
     """A thread for each worker, so that a long solve holds back no GNSS alert. Finishes the work in hand."""
-    wakers = {name: Event() for name in ("ingest", *HANDLER_NAMES)}
+    wakers = {name: Event() for name in WORKER_NAMES}
     for site in sites:
-        site.wake = lambda worker: wakers[worker].set()
-    turns = {name: [_Turn(f"{name} for {s.site.name}", _work_of(name, s)) for s in sites] for name in wakers}
-    threads = [
-        Thread(target=_loop, args=(turns[name], wakers[name], stop), name=name, daemon=True)
-        for name in wakers
-    ]
+        site.wakers = wakers
+    threads = [Thread(target=_work, args=(name, sites, wakers[name], stop), daemon=True) for name in wakers]
     for thread in threads:
         thread.start()
-    stop.wait()
-    for waker in wakers.values():
-        waker.set()
+    while not stop.wait(TICK_S) and all(thread.is_alive() for thread in threads):
+        pass
+    asked = stop.is_set()
+    stop.set()
     for thread in threads:
         thread.join()
+    if not asked:
+        raise GroundswellError("a worker has stopped; is another process writing to the store?")
 
 
-def _work_of(worker: str, site: EmbeddedSite) -> Callable[[], float]:
-    next_scan = 0.0
-
-    def scan() -> float:
-        nonlocal next_scan
-        if time.monotonic() >= next_scan:
-            site.scanner.scan(site.publish)
-            next_scan = time.monotonic() + site.site.watch.poll_s
-        return next_scan - time.monotonic()
-
-    def handle() -> float:
-        busy = site.step(worker)
-        site.handlers[worker].tick(site.publish)
-        return 0.0 if busy else _TICK_S
-
-    return scan if worker == "ingest" else handle
-
-
-def _loop(turns: Sequence[_Turn], waker: Event, stop: Event) -> None:
-    while True:
-        waker.clear()
-        rests = [turn.take() for turn in turns if not stop.is_set()]
-        if stop.is_set():
-            return
-        waker.wait(max(min(rests), 0))
+def _work(worker: str, sites: Sequence[EmbeddedSite], waker: Event, stop: Event) -> None:
+    vitals, counted = sites[0].vitals[worker], 0.0
+    turns = [Turn(vitals, site.site.name, partial(site.take_turn, worker)) for site in sites]
+    with suppress(StaleWriterError):
+        while not stop.is_set():
+            waker.clear()
+            busy = [turn.take() for turn in turns if not stop.is_set()]
+            if time.monotonic() - counted > 1:
+                with suppress(*PASSING_FAULTS):
+                    vitals.lag, counted = sum(site.log.count(worker) for site in sites), time.monotonic()
+            if not any(busy):
+                vitals.idle()
+                waker.wait(TICK_S)

@@ -9,6 +9,8 @@ from typing import Any
 from groundswell.errors import StoreError
 
 LOG_FILE_NAME = "log.sqlite"
+REPLAY = "replay"
+"""The name under which the log keeps the messages that could not be handled."""
 _SCHEMA = """
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
@@ -37,11 +39,12 @@ class Log:
                 "INSERT INTO pending (worker, body) VALUES (?, ?)", [(w, body) for w in workers]
             )
 
-    def oldest(self, worker: str) -> tuple[int, bytes] | None:
-        return self._run("SELECT id, body FROM pending WHERE worker = ? ORDER BY id LIMIT 1", worker)
+    def pending(self, worker: str, limit: int = -1) -> list[tuple[int, bytes]]:
+        """Numbers and bodies, oldest first."""
+        return self._run("SELECT id, body FROM pending WHERE worker = ? ORDER BY id LIMIT ?", worker, limit)
 
     def count(self, worker: str) -> int:
-        return self._run("SELECT count(*) FROM pending WHERE worker = ?", worker)[0]
+        return self._run("SELECT count(*) FROM pending WHERE worker = ?", worker)[0][0]
 
     def acknowledge(self, number: int) -> None:
         self._run("DELETE FROM pending WHERE id = ?", number)
@@ -49,6 +52,6 @@ class Log:
     def close(self) -> None:
         self._db.close()
 
-    def _run(self, statement: str, value: object) -> Any:
+    def _run(self, statement: str, *values: object) -> Any:
         with self._lock, self._db:
-            return self._db.execute(statement, (value,)).fetchone()
+            return self._db.execute(statement, values).fetchall()

@@ -1,17 +1,30 @@
-"""The workers, in the order that a single run takes them. Each is imported only when it is needed."""
+"""The workers, in the order of the flow. Each is imported only when it is needed."""
 
+from enum import StrEnum
 from importlib import import_module
+from typing import TYPE_CHECKING
 
-from groundswell_services.handler import Handler
+if TYPE_CHECKING:
+    from groundswell_services.handler import Handler
 
-_CLASSES = {
-    "gnss": "GnssHandler",
-    "sbas": "SbasHandler",
-    "alerts": "AlertsHandler",
-    "fusion": "FusionHandler",
+
+class Worker(StrEnum):
+    ingest = "ingest"
+    gnss = "gnss"
+    sbas = "sbas"
+    alerts = "alerts"
+    fusion = "fusion"
+
+
+WORKER_NAMES = tuple(worker.value for worker in Worker)
+TOPIC_OF = {
+    "ingest": "scans",
+    "gnss": "solutions",
+    "sbas": "acquisitions",
+    "alerts": "series",
+    "fusion": "series",
 }
-HANDLER_NAMES = tuple(_CLASSES)
 
 
-def handler_class(name: str) -> type[Handler]:
-    return getattr(import_module(f"groundswell_services.{name}"), _CLASSES[name])
+def handler_class(name: str) -> "type[Handler]":
+    return getattr(import_module(f"groundswell_services.{name}"), f"{name.capitalize()}Handler")

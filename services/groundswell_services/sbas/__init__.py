@@ -1,18 +1,27 @@
 """The SBAS worker: acquisitions in, a track's time series out."""
 
+import posixpath
+from collections.abc import Mapping
+from typing import Any
+
 from groundswell.errors import BadInputError
-from groundswell.formats.tracks import Item
+from groundswell.formats.listing import list_folder
+from groundswell.formats.tracks import Item, survey
+from groundswell.formats.within import path_within
 from groundswell.insar.archive import take_item, tidy
 from groundswell.insar.series import update_series
-from groundswell.messages import Acquisition, Message, ScanClosed, SeriesUpdated
+from groundswell.messages import Acquisition, Message, ScanClosed, SeriesUpdated, track_key
 from groundswell.site import Track
+from groundswell.store.shelf import Shelf
 from groundswell_services.handler import Handler, Publish
 
 
 class SbasHandler(Handler):
     """Stores each pair as it comes, and solves once for the whole scan."""
 
-    topics = ("acquisitions",)
+    def shelves(self) -> Mapping[str, list[Shelf[Any]]]:
+        name, store = self.site.name, self.store
+        return {track_key(name, t.name): [store.inputs(t), store.series(t)] for t in self.site.tracks}
 
     def handle(self, message: Message, publish: Publish) -> None:
         if not isinstance(message, Acquisition | ScanClosed) or message.track is None:
@@ -20,12 +29,20 @@ class SbasHandler(Handler):
         if (track := self.site.track(message.track)) is None:
             raise BadInputError(f"site {self.site.name} has no track {message.track!r}")
         if isinstance(message, Acquisition):
-            item = Item(message.path, message.coherence)
-            self.report(track.path, take_item(self.store, track, item, message.until), publish)
-        else:
-            self._solve(track, message, publish)
+            item, until = self._item(track, message), message.until or self.options.until
+            self.report(track.path, take_item(self.store, track, item, until), publish)
+        if isinstance(message, ScanClosed) or message.scan is None:
+            self.report(track.path, tidy(self.store, track), publish)
+            update_series(self.store, track, self.progress)
+            publish(SeriesUpdated.after(message))
 
-    def _solve(self, track: Track, marker: ScanClosed, publish: Publish) -> None:
-        self.report(track.path, tidy(self.store, track), publish)
-        update_series(self.store, track, self.progress)
-        publish(SeriesUpdated.after(marker))
+    def _item(self, track: Track, message: Acquisition) -> Item:
+        root, scanned = self.site.resolve(track.path), message.scan is not None
+        path = path_within(root, message.path, trust_links=scanned)
+        if message.coherence or scanned:
+            return Item(path, message.coherence and path_within(root, message.coherence, trust_links=scanned))
+        folder = posixpath.dirname(path)
+        beside = [
+            posixpath.join(folder, name) for name in list_folder(root / folder, self.store.folder).files
+        ]
+        return next((item for item in survey(beside, track) if item.path == path), Item(path))

@@ -16,14 +16,16 @@ from groundswell.formats.listing import stamp_of
 from groundswell.formats.tenv3 import SolutionTable, frame_in, read_tenv3
 from groundswell.gnss.frames import family
 from groundswell.gnss.screening import screen, unchanged_rows
-from groundswell.gnss.solutions import merge, on_one_meridian, station_position
+from groundswell.gnss.solutions import merge, on_one_meridian, row_at, station_position
 from groundswell.gnss.stations import load_stations
+from groundswell.messages import Solution
 from groundswell.store.layout import Store, gnss_settings
 from groundswell.store.manifests import GnssState, SeenFile, Station, StationPart
 from groundswell.store.shelf import Draft
 
 RAPID, FINAL = range(2)
 MAX_STATIONS = 2000
+_NEWEST_NS = 2**63 - 1
 
 
 class Origin(NamedTuple):
@@ -57,6 +59,18 @@ def take_file(store: Store, path: str, until: dt.date | None) -> dict[str, str]:
     return draft.state.files[path].problems
 
 
+def take_solution(store: Store, solution: Solution) -> None:
+    """Keep a solution that came in a message. It wins over a file's of the same quality."""
+    row = row_at(solution.date.toordinal(), solution.lon, solution.lat, solution.height_m)
+    row["enu_mm"] += solution.east_mm, solution.north_mm, solution.up_mm
+    row["sigma_mm"] = solution.sigma_east_mm, solution.sigma_north_mm, solution.sigma_up_mm
+    origin = Origin(f"/messages/{solution.quality}", solution.frame, _rank(solution.quality), _NEWEST_NS)
+    with _editing(store) as draft:
+        _check_station(draft.state, solution.station, solution.frame)
+        _add_rows(draft, solution.station, origin, row, complete=False)
+        draft.commit()
+
+
 def update_network(store: Store) -> None:
     """Renew the findings from the oldest day that changed, and forget the complaints about deleted files."""
     assert store.site.gnss
@@ -79,8 +93,16 @@ def update_network(store: Store) -> None:
 def _editing(store: Store) -> Iterator[Draft[GnssState]]:
     with store.gnss.edit() as draft:
         if draft.state.settings != gnss_settings(store.site):
-            draft.state = GnssState(settings=gnss_settings(store.site))
+            old, draft.state = draft.state, GnssState(settings=gnss_settings(store.site))
+            _keep_messages(draft, old)
         yield draft
+
+
+def _keep_messages(draft: Draft[GnssState], old: GnssState) -> None:
+    """Solutions that came in messages are in no folder, so a change of folder must not drop them."""
+    for name, station in old.stations.items():
+        if parts := {source: part for source, part in station.parts.items() if source.startswith("/")}:
+            _rebuild(draft, draft.state.stations.setdefault(name, Station(parts=parts)))
 
 
 def _rank(path: str) -> int:

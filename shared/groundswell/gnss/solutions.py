@@ -39,6 +39,17 @@ def position_from_plane(rows: AnyArray) -> tuple[FloatArray, FloatArray]:
     return rows["meridian"] + rows["enu_mm"][:, 0] / _mm_per_degree_east(lat), lat
 
 
+def row_at(day: int, lon: float, lat: float, height_m: float) -> AnyArray:
+    """One row for a point on the ellipsoid, in the plane that NGL uses, so that the two can be merged."""
+    from pyproj import Geod
+
+    row, meridian = np.zeros(1, ROW), round(lon, 1)
+    north_mm = 1000 * np.copysign(Geod(ellps="WGS84").inv(0, 0, 0, lat)[2], lat)
+    row["day"], row["meridian"], row["lon"], row["lat"] = day, meridian, lon, lat
+    row["enu_mm"] = (lon - meridian) * _mm_per_degree_east(lat), north_mm, 1000 * height_m
+    return row
+
+
 def merge(tables: Sequence[AnyArray]) -> AnyArray:
     """One row a day, in order. Of several rows for a day, the last one given wins."""
     rows = np.concatenate(tables)[::-1]

@@ -15,6 +15,7 @@ from groundswell.store.manifests import (
     FusionState,
     GnssState,
     SiteState,
+    SubscriberState,
     TrackInputs,
     TrackSeries,
 )
@@ -38,6 +39,9 @@ class Store:
 
     def series(self, track: Track) -> Shelf[TrackSeries]:
         return Shelf(self.folder / "tracks" / folder_name(track.name) / "series", TrackSeries, self._owner)
+
+    def subscriber(self, label: str) -> Shelf[SubscriberState]:
+        return Shelf(self.folder / "subscribers" / label, SubscriberState)
 
     def grid(self) -> Grid | None:
         """The grid in force, unless the settings that chose it have changed."""
@@ -65,11 +69,11 @@ class Store:
         return os.path.relpath(self.site.file.resolve(), self.folder.resolve())
 
     @contextmanager
-    def lock(self, *, shared: bool = False) -> Iterator[None]:
+    def lock(self, name: str = "run", *, shared: bool = False) -> Iterator[None]:
         """Hold the store for a run; Kafka workers share it. The lock ends with the process."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            stream = (self.folder / "run.lock").open("a+")
+            stream = (self.folder / f"{name}.lock").open("a+")
         except OSError as error:
             raise StoreError(f"cannot write to the store {self.folder}: {error.strerror}") from None
         with stream:

@@ -155,3 +155,9 @@ class AlertState(BaseModel):
     announced: dict[str, int] = {}
     finished: dict[str, int] = {}
     """For each source, the last scan known to have had news for it, and the last that it has worked off."""
+
+
+class SubscriberState(BaseModel):
+    """How many messages of the alert history a subscriber has passed."""
+
+    read: int | None = None

@@ -1,0 +1,155 @@
+"""One worker's share of a deployment: the keys that it owns, and what it does with each record."""
+
+import logging
+import secrets
+from collections.abc import Callable, Collection, Sequence
+from contextlib import closing, suppress
+from functools import partial
+from threading import Event
+
+from groundswell.errors import BadInputError, StaleWriterError, StoreError
+from groundswell.messages import decode
+from groundswell.site import Site
+from groundswell.store.layout import Store
+from groundswell_services.handler import Handler, RunOptions
+from groundswell_services.runtime.delivery import Courier
+from groundswell_services.runtime.kafka.client import Partition, Publisher, Reader, Record, partition_for
+from groundswell_services.runtime.kafka.settings import Broker
+from groundswell_services.runtime.monitoring.vitals import Vitals
+from groundswell_services.runtime.retry import PASSING_FAULTS, Turn, back_off
+from groundswell_services.runtime.workers import TOPIC_OF, handler_class
+
+log = logging.getLogger(__name__)
+
+LAG_EVERY_S = 5.0
+
+
+class InterruptedWorkError(Exception):
+    """The worker was told to stop while it waited out a fault. The record in hand is not finished."""
+
+
+class KafkaWorker:
+    """All but `watch_lag` is called from one thread. After a `StaleWriterError` it must start afresh."""
+
+    def __init__(
+        self,
+        sites: Sequence[Site],
+        broker: Broker,
+        partitions: dict[str, int],
+        options: RunOptions,
+        vitals: Vitals,
+        stop: Event,
+    ) -> None:
+        self.name, self.broker, self.vitals, self._stop = vitals.worker, broker, vitals, stop
+        self._kind, self._options, self._partitions = handler_class(self.name), options, partitions
+        self.topic, owner = TOPIC_OF[self.name], secrets.token_hex(8)
+        self._stores = {site.name: Store(site, owner) for site in sites}
+        self._publisher = Publisher(broker, partitions)
+        self.courier = Courier(vitals, self._handler_for, self._publisher)
+        self._handlers: dict[str, Handler] = {}
+        self._turns: list[Turn] = []
+        self._next: dict[Partition, int] = {}
+        self._assigned: list[Partition] = []
+
+    def assign(self, numbers: Collection[int]) -> None:
+        """Take over the shelves of the keys on these partitions, which shuts out their earlier worker."""
+        if any(number >= self._partitions[self.topic] for number in numbers):
+            raise StaleWriterError(f"{self.broker.named(self.topic)} has gained partitions")
+        self._assigned, self._next = [Partition(self.topic, number) for number in sorted(numbers)], {}
+        self._handlers = {
+            name: self._kind(store, self.vitals.progress, self._options)
+            for name, store in self._stores.items()
+        }
+        self._turns, owned = [], []
+        for handler in self._handlers.values():
+            if keys := [key for key in handler.shelves() if self._home(key) in numbers]:
+                self._patiently(partial(_claim, handler, keys))
+                self._turns.append(Turn(self.vitals, handler.site.name, partial(self.courier.tick, handler)))
+                owned.append(handler.store)
+        self.vitals.stores, self.vitals.joined = owned, True
+        log.info("has %d partitions and works for %d sites", len(numbers), len(owned))
+
+    def release(self) -> None:
+        self._turns, self._assigned, self.vitals.joined = [], [], False
+
+    def handle(self, record: Record) -> None:
+        """Returns when the record and all before it are finished, so that its offset may be committed."""
+        self._patiently(partial(self._catch_up, record))
+        self._patiently(partial(self._handle, record))
+
+    def tick(self) -> None:
+        for turn in self._turns:
+            turn.take()
+        self.vitals.idle()
+
+    def watch_lag(self) -> None:
+        """Ask the broker, and not the consumer: a consumer that is stuck does not know it."""
+        while not self._stop.is_set():
+            try:
+                with closing(Reader(self.broker, self.name)) as reader:
+                    while not self._stop.is_set():
+                        backlog = reader.backlog(self._assigned or reader.partitions(self.topic)[:1])
+                        self.vitals.lag = sum(len(backlog.get(partition, ())) for partition in self._assigned)
+                        self.vitals.broker_answers = True
+                        self._stop.wait(LAG_EVERY_S)
+            except Exception as error:
+                log.warning("cannot measure the lag: %s", error)
+                self.vitals.broker_answers = False
+                self._stop.wait(LAG_EVERY_S)
+
+    def _handler_for(self, site: str) -> Handler:
+        if site not in self._handlers:
+            raise BadInputError(f"this deployment has no site {site!r}")
+        return self._handlers[site]
+
+    def _home(self, key: str) -> int:
+        return partition_for(key, self._partitions[self.topic])
+
+    def _catch_up(self, record: Record) -> None:
+        """Around a rebalance Faust can pass over records. Fetch any that it has."""
+        if self._next.get(record.partition) == record.offset:
+            return
+        with closing(Reader(self.broker, self.name)) as reader:
+            if record.partition not in self._next:
+                self._next[record.partition] = reader.backlog([record.partition])[record.partition].start
+            if missed := range(self._next[record.partition], record.offset):
+                for earlier in reader.read(record.partition, missed):
+                    self._handle(earlier)
+
+    def _handle(self, record: Record) -> None:
+        if (key := self._misplaced_key(record)) is not None:
+            self._publisher.send(self.topic, key, record.value)
+        else:
+            self.courier.deliver(record.value, record.time_s)
+        self._next[record.partition] = record.offset + 1
+
+    def _misplaced_key(self, record: Record) -> str | None:
+        """Outside publishers may use no key, or another partitioner; such a message goes on to its owner."""
+        with suppress(BadInputError):
+            message = decode(record.value)
+            if message.topic == self.topic and self._home(message.key) != record.partition.number:
+                return message.key
+        return None
+
+    def _patiently(self, work: Callable[[], None]) -> None:
+        for wait_s in back_off():
+            try:
+                work()
+            except StaleWriterError:
+                raise
+            except PASSING_FAULTS as error:
+                self.vitals.retrying("", error, wait_s)
+                if self._stop.wait(wait_s):
+                    raise InterruptedWorkError from None
+            else:
+                self.vitals.recovered("")
+                return
+
+
+def _claim(handler: Handler, keys: list[str]) -> None:
+    for key in keys:
+        for shelf in handler.shelves()[key]:
+            try:
+                shelf.claim()
+            except StoreError as error:  # One site's damaged store must not stop the others.
+                log.error("%s", error, extra={"site": handler.site.name})

@@ -1,0 +1,60 @@
+"""The metrics that are read off the workers and their stores at each scrape."""
+
+import datetime as dt
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from groundswell.errors import StoreError
+from groundswell.site import GNSS_SOURCE
+from groundswell.store.layout import Store
+from groundswell_services.runtime.monitoring.vitals import Vitals
+
+
+class Gauges(Collector):
+    def __init__(self, workers: Sequence[Vitals]) -> None:
+        self._workers = workers
+
+    def collect(self) -> Iterator[Metric]:
+        readings: dict[tuple[str, str], list[float]] = {
+            ("consumer_lag", "Messages waiting for this worker"): [w.lag for w in self._workers],
+            ("stalled_seconds", "Time since the last progress"): [w.stalled_s for w in self._workers],
+            ("live", "1 while the worker makes progress"): [not w.why_not_live() for w in self._workers],
+            ("ready", "1 while it is live and free of faults"): [
+                not w.why_not_ready() for w in self._workers
+            ],
+        }
+        for (name, meaning), values in readings.items():
+            gauge = GaugeMetricFamily(f"groundswell_{name}", meaning, labels=["worker"])
+            for vitals, value in zip(self._workers, values, strict=True):
+                gauge.add_metric([vitals.worker], float(value))
+            yield gauge
+        yield self._feed_ages()
+
+    def _feed_ages(self) -> Metric:
+        meaning = "Time since the start of the day of a feed's newest datum; infinite if it has none"
+        gauge = GaugeMetricFamily("groundswell_feed_age_seconds", meaning, labels=["site", "feed"])
+        for site, store in {store.site.name: store for w in self._workers for store in w.stores}.items():
+            with suppress(StoreError, OSError):
+                for feed, newest in _newest_data(store).items():
+                    gauge.add_metric([site, feed], _age_s(newest))
+        return gauge
+
+
+def _newest_data(store: Store) -> dict[str, dt.date | None]:
+    newest = {
+        track.source: max(store.series(track).state().maps, default=None) for track in store.site.tracks
+    }
+    if store.site.gnss:
+        stations = store.gnss.state().stations.values()
+        newest[GNSS_SOURCE] = max((station.last for station in stations if station.last), default=None)
+    return newest
+
+
+def _age_s(date: dt.date | None) -> float:
+    if date is None:
+        return math.inf
+    return (dt.datetime.now(dt.UTC) - dt.datetime.combine(date, dt.time(), dt.UTC)).total_seconds()
