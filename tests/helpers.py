@@ -10,6 +10,7 @@ import time
 import h5py
 import numpy as np
 import rasterio
+import xarray as xr
 from affine import Affine
 
 import groundswell
@@ -195,3 +196,28 @@ class TestSite:
         return [
             a for a in self.alerts() if a["status"] in ("opened", "escalated") and a["severity"] != "minor"
         ]
+
+
+def eventful(site, tracks=("A", "D"), days=150, shape=(24, 24)):
+    """A small simulated site with an antenna change on day 60 and an intrusion on day 110."""
+    random, pattern = np.random.default_rng(0), mogi(shape, 12, 12, 4)
+    for number, track in enumerate(tracks):
+        dates, look = np.arange(number, days, 12), (ASCENDING, DESCENDING)[number % 2]
+        motion = np.multiply.outer(90 * (dates >= 110), np.tensordot(look, pattern, 1))
+        site.look(look, shape, track)
+        site.stack(dates, motion + random.normal(0, 2, motion.shape), track)
+    for seed, pixel in enumerate([(10, 9), (14, 15), (1, 22)]):
+        motion = gnss_noise(days, seed) + np.outer(np.arange(days) >= 110, 90 * pattern[:, *pixel])
+        motion[60:, 2] += 50 * (seed == 2)
+        site.station(f"S{seed}", *lon_lat(*pixel), range(days), motion)
+    return site.configure(tracks, gnss=True)
+
+
+def assert_same_products(site, expected):
+    assert expected.pages()
+    assert site.alerts() == expected.alerts()
+    for track in expected.products.tracks:
+        xr.testing.assert_allclose(site.products.los(track), expected.products.los(track), atol=0.05)
+    xr.testing.assert_allclose(site.products.fused(), expected.products.fused(), atol=0.05)
+    xr.testing.assert_identical(site.products.gnss(), expected.products.gnss())
+    assert site.rejected() == expected.rejected()

@@ -1,10 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 from groundswell.detection import history
 from groundswell.detection.clusters import examine
 from groundswell.grid import distance_km
-from groundswell.insar.atmosphere import less_scene_median
 from groundswell.messages import SeriesUpdated
 from groundswell.simulation import demo
 from groundswell.simulation.sensors import power_law_noise
@@ -27,10 +28,10 @@ def network(site, steps, days=DAYS, rate=(0.1, 0.1, -0.8)):
     return site
 
 
-def track(site, uplift_mm):
+def track(site, uplift_mm, depth_pixels=5):
     days = np.arange(0, DAYS, 12)
     delay = np.random.default_rng(0).normal(0, 3, (len(days), *SHAPE))
-    site.stack(days, delay + np.multiply.outer(uplift_mm(days), mogi(SHAPE, 20, 20, 5)[2]))
+    site.stack(days, delay + np.multiply.outer(uplift_mm(days), mogi(SHAPE, 20, 20, depth_pixels)[2]))
     return site
 
 
@@ -45,16 +46,21 @@ def test_steady_motion_however_fast_is_quiet(site):
 
 def test_a_step_at_two_stations_pages_and_resolves(site):
     network(site, [(150, OUTWARD)]).configure([], gnss=True).run()
-    opened, resolved = site.alerts()
-    assert story(site) == [("opened", "moderate", str(day(150))), ("resolved", "moderate", str(day(184)))]
+    _, opened, resolved = site.alerts()
+    assert story(site) == [
+        ("opened", "minor", str(day(150))),
+        ("escalated", "moderate", str(day(151))),
+        ("resolved", "moderate", str(day(184))),
+    ]
     assert (opened["onset"], opened["stations"], opened["cause"]) == (
         str(day(150)),
         ["AAAA", "BBBB"],
         "ground",
     )
     assert abs(opened["size_mm"] - 48.5) < 3 * opened["sigma_mm"] < 12
-    assert (resolved["id"], resolved["revision"]) == (opened["id"], 2)
-    assert all(way in opened["summary"] for way in ("AAAA", "west", "north", "up"))
+    assert (resolved["id"], resolved["revision"]) == (opened["id"], 3)
+    assert re.search(r"AAAA by \d+ mm west, \d+ mm north|BBBB by \d+ mm east, \d+ mm south", opened["summary"])
+    assert opened["summary"].endswith(" mm up.")
 
 
 @pytest.mark.parametrize(
@@ -99,12 +105,12 @@ def test_a_listed_earthquake_is_the_cause_if_it_is_in_reach(site, where, cause):
 def test_revised_data_retract_an_alert_and_a_small_revision_is_silent(site):
     network(site, [(150, OUTWARD)], days=153).configure([], gnss=True).run()
     network(site, [(150, {name: 1.05 * np.array(mm) for name, mm in OUTWARD.items()})], days=153).run()
-    assert len(site.alerts()) == 1
+    assert len(site.alerts()) == 2
     network(site, [], days=154).run()
-    assert story(site)[1:] == [("retracted", "moderate", str(day(153)))]
+    assert story(site)[2:] == [("retracted", "moderate", str(day(153)))]
     network(site, [(150, OUTWARD)], days=154).run()
     assert [(a["id"], a["revision"]) for a in site.alerts()] == [
-        (site.alerts()[0]["id"], n) for n in (1, 2, 3)
+        (site.alerts()[0]["id"], n) for n in range(1, 6)
     ]
 
 
@@ -134,6 +140,71 @@ def test_inflation_is_an_anomaly_and_does_not_hide_a_step(site):
     track(site, lambda days: 0.5 * np.maximum(days - 130, 0) + 150 * (days > 270)).configure().run()
     assert [page["kind"] for page in site.pages()] == ["anomaly", "offset"]
     assert len({page["id"] for page in site.pages()}) == 2
+
+
+def test_most_of_the_network_pages_on_the_first_day(site):
+    network(site, [(150, {**OUTWARD, "CCCC": (-40, 30, 0)})], days=151).configure([], gnss=True).run()
+    assert story(site) == [("opened", "moderate", str(day(150)))]
+
+
+def test_outliers_at_two_stations_on_one_day_do_not_page(site):
+    back = {name: -np.array(mm) for name, mm in OUTWARD.items()}
+    network(site, [(150, OUTWARD), (151, back)]).configure([], gnss=True).run()
+    assert site.pages() == []
+
+
+def test_two_antenna_changes_far_apart_do_not_page(site):
+    for seed, (lon, first) in enumerate([(10, 150), (10.01, DAYS), (10.7, 153), (10.71, DAYS)]):
+        motion = gnss_noise(DAYS, seed) + np.outer(np.arange(DAYS) >= first, (30, 0, 60))
+        site.station(f"S{seed}", lon, 0, range(DAYS), motion)
+    site.configure([], gnss=True).run()
+    assert site.alerts()
+    assert site.pages() == []
+
+
+@pytest.mark.parametrize(
+    "days",
+    [(range(DAYS), [*range(147), *range(158, DAYS)]), (range(0, DAYS, 2), range(1, DAYS, 2))],
+    ids=["outage", "alternate days"],
+)
+def test_stations_corroborate_each_other_across_gaps(site, days):
+    for seed, (name, own) in enumerate(zip(OUTWARD, map(np.array, days), strict=True)):
+        site.station(
+            name,
+            *lon_lat(*PLACES[name]),
+            own,
+            gnss_noise(len(own), seed) + np.outer(own >= 150, OUTWARD[name]),
+        )
+    site.configure([], gnss=True).run()
+    assert [page["stations"] for page in site.pages()] == [["AAAA", "BBBB"]]
+
+
+def test_history_that_trickles_in_pages_an_old_event_once(site):
+    site.configure([], gnss=True)
+    for seed, size in enumerate((20, -30, 120, -500)):
+        site.station(
+            f"S{seed}",
+            *lon_lat(20, 20 + seed),
+            range(DAYS),
+            gnss_noise(DAYS, seed) + np.outer(np.arange(DAYS) >= 150, (size, 0, 0)),
+        )
+        site.run()
+    assert len(site.pages()) == 1
+
+
+@pytest.mark.parametrize("steps", [[6], [18], [30], [42], [54], [90, 126], [66, 90]], ids=str)
+def test_each_uplift_pages_once_however_early_and_the_still_ground_after_never(site, steps):
+    track(site, lambda days: sum(300 * (days > step) for step in steps)).configure().run()
+    assert [page["onset"] for page in site.pages()] == [str(day(step - 6)) for step in steps]
+    assert all("toward" in page["summary"] and page["kind"] == "offset" for page in site.pages())
+
+
+@pytest.mark.parametrize("depth_pixels", [25, 35])
+def test_uplift_as_wide_as_the_scene_is_not_called_sinking(site, depth_pixels):
+    track(site, lambda days: 300 * (days > 200), depth_pixels).configure().run()
+    (page,) = site.pages()
+    assert distance_km(page["lon"], page["lat"], *lon_lat(20, 20)) < 1
+    assert not any("away" in alert["summary"] for alert in site.alerts())
 
 
 def both(site):
@@ -184,7 +255,7 @@ def test_turbulent_and_layered_atmosphere_does_not_page(seed):
     random, grid, dates = np.random.default_rng(seed), demo.GRID, [day(12 * i) for i in range(36)]
     height_km = demo.VOLCANO.height_km(*grid.lon_lat(*np.indices(grid.shape)))
     delays = [6 * power_law_noise(grid.shape, 8 / 3, random) + random.normal(0, 7) * height_km for _ in dates]
-    los, settings = less_scene_median(np.array(delays, np.float32)), Track(name="T", path="T")
+    los, settings = np.array(delays, np.float32), Track(name="T", path="T")
     for end in range(1, len(dates) + 1):
         findings, _ = examine(dates[:end][-24:], los[:end][-24:], grid, settings)
         assert not [finding for finding in findings if finding.convincing]

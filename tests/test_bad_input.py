@@ -234,6 +234,27 @@ def test_a_site_that_began_empty_takes_up_its_first_pair(site):
     assert site.los().shape == (3, *RAMP.shape)
 
 
+@pytest.mark.parametrize(
+    ("values", "where"),
+    [(RAMP * np.nan, {"transform": Affine(PIXEL, 0, 50, 0, -PIXEL, 50)}), (RAMP[:5] + 1, {})],
+    ids=["empty", "cropped"],
+)
+def test_a_stray_first_file_does_not_fix_the_grid(site, values, where):
+    site.configure().pair(-12, 0, values, **where)
+    site.run()
+    three_dates(site)
+    site.run()
+    assert site.los().shape[1:] == RAMP.shape
+
+
+def test_a_break_in_the_network_and_a_superseded_frame_are_named(site):
+    shutil.copytree(three_dates(site)[0].parent, site.folder / "T/other-frame")
+    site.pair(48, 60, RAMP + 1)
+    site.run()
+    assert "give way to newer ones" in site.status().warnings[0]
+    assert f"no pair spans {day(24)} to {day(48)}" in site.status().warnings[1]
+
+
 def test_the_first_track_takes_over_the_grid_when_its_data_arrive(site):
     site.configure(["A", "B"]).pair(0, 12, RAMP + 1, track="B")
     site.run()

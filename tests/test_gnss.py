@@ -157,3 +157,25 @@ def test_frames_are_never_mixed_silently(gnss):
     assert "keep to one frame" in gnss.rejected()["AAAA.PA.tenv3.txt"]
     assert "left out of fusion" in gnss.status().warnings[0]
     assert "CCCC (NA)" in gnss.status().warnings[0]
+
+
+@pytest.mark.parametrize("both_at_once", [False, True])
+def test_a_station_moves_to_a_new_frame_when_its_old_file_is_deleted(gnss, both_at_once):
+    old = gnss.station("AAAA", 10, 0, range(20), line_of(range(20), 0), "AAAA.IGS14.tenv3")
+    gnss.run()
+    gnss.station("AAAA", 10, 0, range(30), line_of(range(30), np.arange(30)), "AAAA.IGS20.tenv3")
+    if both_at_once:
+        gnss.run()
+    old.unlink()
+    gnss.run()
+    assert gnss.rejected() == {}
+    np.testing.assert_allclose(east(gnss), np.arange(30), atol=1e-3)
+
+
+def test_a_deleted_file_gives_way_and_keeps_only_the_days_that_nothing_else_has(gnss):
+    gnss.station("AAAA", 10, 0, range(20), line_of(range(20), 0))
+    copy = gnss.station("AAAA", 10, 0, range(10, 25), line_of(range(15), 3), "copy/AAAA.tenv3")
+    gnss.run()
+    copy.unlink()
+    gnss.run()
+    np.testing.assert_allclose(east(gnss), [0] * 20 + [3] * 5, atol=1e-3)

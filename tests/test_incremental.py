@@ -108,6 +108,9 @@ def test_the_same_pair_in_two_files_counts_once_and_the_newer_wins(site):
     site.run()
     np.testing.assert_allclose(site.los()[1], 2 * ramp, atol=1e-3)
     assert site.status().inputs[0].pairs == 1
+    old.unlink()
+    site.run()
+    np.testing.assert_allclose(site.los()[1], ramp, atol=1e-3)
 
 
 def test_deleting_inputs_keeps_the_series(site):

@@ -35,6 +35,18 @@ def robust_sigma(residuals: FloatArray, axis: int = 0) -> FloatArray:
     return MAD_TO_SIGMA * median(np.abs(residuals), axis)
 
 
+def box_mean(values: FloatArray, size: int) -> FloatArray:
+    """The mean of the `size` by `size` cells around each cell, with the edges carried outward.
+
+    >>> box_mean(np.array([[0.0, 0.0, 9.0, 0.0, 0.0]]), 3)
+    array([[0., 3., 3., 3., 0.]])
+    """
+    for _ in range(2):
+        padded = np.pad(values, ((size // 2, size // 2), (0, 0)), mode="edge")
+        values = np.mean([padded[i : i + len(values)] for i in range(size)], axis=0).T
+    return values
+
+
 def mean(values: FloatArray, axis: int = 0) -> FloatArray:
     """Mean that ignores NaN, and is NaN without a warning where there is nothing else."""
     count = np.count_nonzero(~np.isnan(values), axis=axis)

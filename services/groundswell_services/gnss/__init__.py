@@ -31,7 +31,7 @@ class GnssHandler(Handler):
             self._take(message)
         elif not isinstance(message, ScanClosed) or message.track is not None:
             raise BadInputError("this is not a message about GNSS")
-        update_network(self.store)
+        update_network(self.store, self.options.until)
         publish(SeriesUpdated.after(message))
 
     def _take(self, solution: Solution) -> None:

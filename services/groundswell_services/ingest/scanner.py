@@ -4,9 +4,10 @@ import datetime as dt
 import time
 from dataclasses import dataclass, field
 
+from groundswell.digest import digest
 from groundswell.errors import SettingsError
 from groundswell.formats.listing import Listing, list_folder
-from groundswell.formats.tracks import own_grid, survey
+from groundswell.formats.tracks import GRID_VOTES, survey, vote_on_grid
 from groundswell.grid import Grid
 from groundswell.messages import ScanClosed
 from groundswell.site import Track
@@ -99,16 +100,34 @@ class Scanner:
     def _choose_grid(self, state: SiteState) -> None:
         """The site's own grid, or else that of its first track with a readable file."""
         for name, choice in self.store.grid_choices().items():
-            if choice == state.grid_settings:
+            if self.site.grid:
+                state.grid, state.grid_settings, state.grid_voters = (
+                    Grid.from_settings(self.site.grid),
+                    choice,
+                    None,
+                )
                 return
-            if grid := Grid.from_settings(self.site.grid) if self.site.grid else self._grid_of(name):
-                state.grid, state.grid_settings = grid, choice
+            if self._vote(state, name, choice):
                 return
-        state.grid, state.grid_settings = None, ""
+        state.grid, state.grid_settings, state.grid_voters = None, "", None
 
-    def _grid_of(self, name: str) -> Grid | None:
+    def _vote(self, state: SiteState, name: str, choice: str) -> bool:
+        """Until enough files have voted, each new one may change the outcome, as it would in a backfill."""
         watched, track = next((w, t) for w in self._watched if (t := w.source.track) and t.name == name)
-        return own_grid(self.site.resolve(track.path), survey(watched.settled.files, track), track)
+        in_force = state.grid if choice == state.grid_settings else None
+        if in_force and state.grid_voters is None:
+            return True
+        items = survey((files := watched.settled.files), track)
+        voters = digest([(item.path, files[item.path]) for item in items])
+        if in_force and voters == state.grid_voters:
+            return True
+        if votes := vote_on_grid(self.site.resolve(track.path), items, track):
+            state.grid, state.grid_settings = (
+                max(votes, key=lambda grid: (votes[grid], grid == in_force)),
+                choice,
+            )
+            state.grid_voters = voters if votes.total() < GRID_VOTES else None
+        return bool(votes or in_force)
 
     def _announce(self, watched: _Watched, marker: ScanClosed, publish: Publish) -> None:
         source = watched.source

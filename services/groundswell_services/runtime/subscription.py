@@ -4,6 +4,7 @@ The place is saved after a message has been handed over, so a crash can repeat o
 """
 
 import logging
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -19,12 +20,14 @@ from groundswell.store.layout import Store, folder_name
 from groundswell_services.runtime.retry import TICK_S, back_off
 
 if TYPE_CHECKING:
-    from groundswell_services.runtime.kafka.client import Reader, Record
+    from groundswell_services.runtime.kafka.client import Partition, Reader, Record
     from groundswell_services.runtime.kafka.settings import Broker
 
 log = logging.getLogger(__name__)
 
 _REMEMBERED = 10_000
+_RENEW_S = 3600.0
+"""Kafka forgets an offset that has not been committed for a week, and quiet weeks are common."""
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,7 @@ def follow_topic(
 class _Follower:
     def __init__(self, wanted: Subscription, hand_over: Callable[[Alert], None]) -> None:
         self._wanted, self._hand_over = wanted, hand_over
+        self._renewed = 0.0
         self._seen: OrderedDict[tuple[str, int], None] = OrderedDict()
 
     def follow(self, reader: "Reader", once: bool, stop: Event) -> None:
@@ -115,15 +119,20 @@ class _Follower:
         for partition, offsets in backlog.items():
             for record in reader.read(partition, offsets) if offsets else ():
                 self._take(reader, record)
-        if not once:
-            reader.seek(
-                {partition: offsets.start for partition, offsets in reader.backlog(partitions).items()}
-            )
+        reader.seek(self._renew(reader, partitions))
         while not once and not stop.is_set():
             for record in reader.poll():
                 self._take(reader, record)
+            if time.monotonic() - self._renewed > _RENEW_S:
+                self._renew(reader, partitions)
             if len(reader.partitions("alerts")) > len(partitions):
                 raise ConnectionError("the alerts topic has gained partitions")
+
+    def _renew(self, reader: "Reader", partitions: list["Partition"]) -> dict["Partition", int]:
+        places = {partition: offsets.start for partition, offsets in reader.backlog(partitions).items()}
+        reader.commit(places)
+        self._renewed = time.monotonic()
+        return places
 
     def _take(self, reader: "Reader", record: "Record") -> None:
         try:

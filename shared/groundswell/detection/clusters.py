@@ -5,21 +5,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
 
 from groundswell.arrays import BoolArray, FloatArray, mean
-from groundswell.detection.departures import (
-    MIN_HISTORY,
-    Departure,
-    bends,
-    cautious_variance,
-    first_look,
-    second_look,
-    step_sigmas,
-)
+from groundswell.detection import departures
+from groundswell.detection.departures import LOOK_BACK_DATES, MIN_HISTORY, Departure
 from groundswell.detection.findings import Finding, place
+from groundswell.detection.series_fit import SeriesFit, fit_bend, fit_step
 from groundswell.grid import Grid, centroid
-from groundswell.insar.atmosphere import date_variance_mm2
 from groundswell.site import Track
 
 EDGE_SIGMAS, CORE_SIGMAS = 3.5, 5.0
@@ -36,18 +28,25 @@ def examine(
     """Findings for the last of (dates, rows, columns), and its variance as a multiple of the usual."""
     if len(dates) <= MIN_HISTORY:
         return [], 1.0
-    days = np.array([date.toordinal() for date in dates], float)
-    history = slice(max(len(dates) - 2, MIN_HISTORY))
-    variance = cautious_variance(days[history], los_mm[history])
-    newest, roughness = first_look(days, los_mm, variance)
-    repeated = [second_look(days, los_mm, variance)] if len(dates) > MIN_HISTORY + 1 else []
+    days, los_mm = np.array([date.toordinal() for date in dates], float), departures.less_far_field(los_mm)
+    candidates, roughness = _departures(days, los_mm)
     findings, explained = [], np.zeros(cells.shape, bool)
-    for departure in [*repeated, newest, *bends(days, los_mm, variance)]:
+    for departure in candidates:
         for cluster in _clusters(departure, cells):
-            if np.mean(explained[cluster]) < 0.5 and _holds(departure, days, los_mm[:, cluster], cluster):
-                findings.append(_describe(departure, cluster, dates, cells, track))
+            if np.mean(explained[cluster]) < 0.5 and (fit := _borne_out(departure, days, los_mm, cluster)):
+                findings.append(_describe(departure, fit, cluster, dates, cells, track))
                 explained |= cluster & findings[-1].convincing
     return findings, roughness
+
+
+def _departures(days: FloatArray, los_mm: FloatArray) -> tuple[list[Departure], float]:
+    """The surest kinds come first, since a cluster is reported once."""
+    history = slice(max(len(days) - 2, MIN_HISTORY))
+    variance = departures.cautious_variance(days[history], los_mm[history])
+    newest, roughness = departures.first_look(days, los_mm, variance)
+    repeated = [departures.second_look(days, los_mm, variance)] if len(days) > MIN_HISTORY + 1 else []
+    early = departures.look_back(days, los_mm) if len(days) == LOOK_BACK_DATES else []
+    return [*repeated, newest, *early, *departures.bends(days, los_mm, variance)], roughness
 
 
 def _clusters(departure: Departure, cells: Grid) -> Iterator[BoolArray]:
@@ -57,8 +56,13 @@ def _clusters(departure: Departure, cells: Grid) -> Iterator[BoolArray]:
     needed = max(MIN_CELLS, min(MIN_AREA_KM2 * 1e6 / math.prod(cells.pixel_m), cells.size / 100))
     if core.sum() < needed:
         return
+    from scipy import ndimage  # Slow to load, and most dates do not get this far.
+
     # Opening removes the threads and specks that decorrelated cells make by chance.
-    patches = (ndimage.binary_opening(sign * score > EDGE_SIGMAS, np.ones((2, 2))) for sign in (1, -1))
+    patches = (
+        ndimage.binary_opening(sign * score > EDGE_SIGMAS, np.ones(np.minimum(score.shape, 2)))
+        for sign in (1, -1)
+    )
     (rising, count), (sinking, _) = (ndimage.label(patch) for patch in patches)
     labels = np.where(sinking > 0, sinking + count, rising)
     strength = np.bincount(labels[core], np.abs(score[core]))
@@ -66,39 +70,31 @@ def _clusters(departure: Departure, cells: Grid) -> Iterator[BoolArray]:
     yield from (labels == i for i in np.argsort(-strength)[:MAX_CLUSTERS] if strength[i])
 
 
-def _holds(departure: Departure, days: FloatArray, los_mm: FloatArray, cluster: BoolArray) -> bool:
-    """Whether the cluster's own mean series bears the departure out."""
-    series = mean(los_mm - np.nan_to_num(mean(los_mm)), axis=1).astype(float)
-    seen, sign = ~np.isnan(series), np.sign(departure.mm[cluster][0])
-    days, series = days[seen], series[seen]
-    if departure.kind == "anomaly":
-        # One or two bad dates at the end can pull a line round; a true bend has moved the middle ones too.
-        before = len(days) - departure.dates
-        drift = sign * (
-            series - np.polyval(np.polyfit(days[:before] - days[0], series[:before], 1), days - days[0])
-        )
-        return bool(np.sort(drift[-3:])[0] > np.abs(departure.mm[cluster]).mean() / 3)
-    older = slice(-departure.dates)
-    sigma = math.sqrt(date_variance_mm2(days[older], series[older, None, None]).item())
-    return bool(sign * step_sigmas(days, series, departure.dates, sigma) > CORE_SIGMAS)
+def _borne_out(
+    departure: Departure, days: FloatArray, los_mm: FloatArray, cluster: BoolArray
+) -> SeriesFit | None:
+    """The fit to the mean series of the cluster's core, if that shows the same departure."""
+    size = np.abs(departure.mm)
+    core = los_mm[:, cluster & (size >= 0.7 * np.quantile(size[cluster], 0.95))]
+    series = mean(core - np.nan_to_num(mean(core)), axis=1).astype(float)
+    seen, sign, onset = ~np.isnan(series), np.sign(departure.mm[cluster][0]), days[-departure.dates - 1]
+    fit = (fit_step if departure.kind == "offset" else fit_bend)(days[seen], series[seen], onset)
+    return fit if sign * fit.sigmas > CORE_SIGMAS else None
 
 
 def _describe(
-    departure: Departure, cluster: BoolArray, dates: list[dt.date], cells: Grid, track: Track
+    departure: Departure, fit: SeriesFit, cluster: BoolArray, dates: list[dt.date], cells: Grid, track: Track
 ) -> Finding:
     mm, sigma = departure.mm[cluster], departure.sigma_mm[cluster]
     peak = np.argsort(-np.abs(mm))[:MIN_CELLS]
     size, onset = float(np.median(mm[peak])), dates[-departure.dates - 1]
     lon, lat = centroid(*cells.lon_lat(*np.nonzero(cluster)), weights=mm**2)
     area_km2 = len(mm) * math.prod(cells.pixel_m) / 1e6
-    needed = AT_ONCE_SIGMAS if departure.dates == 1 else REPEATED_SIGMAS
+    needed = REPEATED_SIGMAS if departure.repeated else AT_ONCE_SIGMAS
     convincing = np.count_nonzero(np.abs(mm / sigma) > needed) >= MIN_CELLS
-    verb = "moved" if departure.kind == "offset" else "drifted off its trend by"
-    way, doubt = "toward" if size > 0 else "away from", "" if convincing else ", but that could be atmosphere"
-    text = (
-        f"{area_km2:.{0 if area_km2 >= 10 else 1}f} km² near {place(lon, lat)} {verb} up to "
-        f"{abs(size):.0f} mm {way} the satellite between {onset} and {dates[-1]} (track {track.name}){doubt}"
-    )
+    where = f"{area_km2:.{0 if area_km2 >= 10 else 1}f} km² near {place(lon, lat)}"
+    what = _motion(departure, fit, size, dates)
+    text = f"{where} {what} (track {track.name}){'' if convincing else ', but that could be atmosphere'}"
     return Finding(
         source=track.source,
         kind=departure.kind,
@@ -113,3 +109,13 @@ def _describe(
         sigma_mm=round(float(np.median(sigma[peak])), 1),
         text=text,
     )
+
+
+def _motion(departure: Departure, fit: SeriesFit, size_mm: float, dates: list[dt.date]) -> str:
+    """A change of rate gives both rates, so that inflation which stops is not read as sinking."""
+    onset, shown = dates[-departure.dates - 1], dates[-departure.dates]
+    if departure.kind == "offset":
+        way = "toward" if size_mm > 0 else "away from"
+        return f"moved up to {abs(size_mm):.0f} mm {way} the satellite between {onset} and {shown}"
+    rates = f"{fit.mm_per_year_before:+z.0f} to {fit.mm_per_year_after:+z.0f} mm/yr"
+    return f"has changed its rate toward the satellite from {rates} since about {onset}"

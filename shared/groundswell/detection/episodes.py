@@ -166,6 +166,8 @@ def _change(episode: Episode, finding: Finding) -> Status | None:
     """What to announce, if anything, when a finding joins an episode."""
     latest = episode.latest
     assert latest
+    if episode.paged and not latest.is_open:
+        return None  # Late data about an event that has been paged and is over.
     if _rank(finding) > SEVERITIES.index(latest.severity) or _has_surged(episode, finding):
         return "escalated"
     wider = not {*finding.stations, *finding.tracks} <= {*latest.stations, *latest.tracks}

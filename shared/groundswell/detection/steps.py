@@ -14,11 +14,14 @@ from groundswell.gnss.stations import StationSeries
 from groundswell.grid import centroid, distance_km
 from groundswell.site import GNSS_SOURCE
 
-AT_ONCE_SIGMAS = 15.0
-"""Two stations past this, moving differently, page on the first day."""
+AT_ONCE_SIGMAS, AT_ONCE_STATIONS = 15.0, 4
+"""This many stations past this, or most of the network, page on the first day. Fewer may be outliers."""
 AT_ONCE_LIMIT_MM = 10_000.0
 """A departure past this waits for a second day, since rows that far off are usually faults."""
 _MAX_GAP_DAYS, _CALM_ROWS, _LONGEST_RUN = 10, 2, 60
+_STILL_SIGMAS = 3.0
+_WITNESS_DAYS = 30
+"""How long a station's step waits for a station that was silent at the time."""
 _DIRECTIONS = (("east", "west"), ("north", "south"), ("up", "down"))
 
 
@@ -29,6 +32,9 @@ class _Move:
     station: str
     lon: float
     lat: float
+    day: int
+    calm: int
+    """The day of the last solution before the onset."""
     onset: int
     enu_mm: FloatArray
     noise_mm: FloatArray
@@ -47,24 +53,22 @@ def find_steps(stations: Mapping[str, StationSeries], since: dt.date) -> list[Fi
     """A finding for each day from `since` on which stations left their baselines."""
     days: dict[int, list[_Move]] = defaultdict(list)
     for name, station in sorted(stations.items()):
-        for day, move in _moves(name, station, since.toordinal()):
-            days[day].append(move)
-    found = (_judge(day, moves, stations) for day, moves in sorted(days.items()))
+        for move in _moves(name, station, since.toordinal() - _WITNESS_DAYS):
+            days[move.day].append(move)
+    found = (_judge(day, days, stations) for day in sorted(days) if day >= since.toordinal())
     return [finding for finding in found if finding]
 
 
-def _moves(name: str, station: StationSeries, since: int) -> Iterator[tuple[int, _Move]]:
+def _moves(name: str, station: StationSeries, since: int) -> Iterator[_Move]:
     series = station.series[max(int(np.searchsorted(station.series["day"], since)) - 2 * _LONGEST_RUN, 0) :]
     day, departure, noise = series["day"], series["departure_mm"].astype(float), series["noise_mm"]
     away = length_in_sigmas(departure, noise) > THRESHOLD
     for i in np.flatnonzero(away & (day >= since)):
         confirmed = away[i - 1] and day[i] - day[i - 1] <= _MAX_GAP_DAYS
         confirmed = confirmed and _alike(departure[i] / noise[i], departure[i - 1] / noise[i])
-        onset = _onset(series, away, int(i))
-        yield (
-            int(day[i]),
-            _Move(name, station.lon, station.lat, onset, departure[i], noise[i], bool(confirmed)),
-        )
+        first = _onset(series, away, int(i))
+        days = int(day[i]), int(day[first - 1]), int(day[first])
+        yield _Move(name, station.lon, station.lat, *days, departure[i], noise[i], bool(confirmed))
 
 
 def _alike(today: FloatArray, before: FloatArray) -> bool:
@@ -74,7 +78,7 @@ def _alike(today: FloatArray, before: FloatArray) -> bool:
 
 
 def _onset(series: AnyArray, away: AnyArray, i: int) -> int:
-    """The first day of the run of departures, or a later day that jumped again after a calm."""
+    """The first row of the run of departures, or a later one that jumped again after a calm."""
 
     def jumped(k: int) -> bool:
         change = series["enu_mm"][k] - series["enu_mm"][k - 1]
@@ -85,17 +89,53 @@ def _onset(series: AnyArray, away: AnyArray, i: int) -> int:
             jumped(start) and not any(jumped(start - n - 1) for n in range(_CALM_ROWS))
         ):
             break
-    return int(series["day"][start])
+    return start
 
 
-def _judge(day: int, moves: list[_Move], stations: Mapping[str, StationSeries]) -> Finding | None:
-    confirmed = [move for move in moves if move.confirmed]
-    glaring = [move for move in moves if move.sigmas > AT_ONCE_SIGMAS and move.size_mm < AT_ONCE_LIMIT_MM]
-    if len(confirmed) >= 2 and not _is_common_mode(day, confirmed, stations):
+def _judge(
+    day: int, days: Mapping[int, list[_Move]], stations: Mapping[str, StationSeries]
+) -> Finding | None:
+    today = _rows_on(day, stations)
+    if confirmed := [move for move in days[day] if move.confirmed]:
+        confirmed = sorted(confirmed + _witnesses(day, confirmed, days), key=lambda move: move.station)
+    if (
+        len(confirmed) >= 2
+        and not _is_common_mode(confirmed, today)
+        and not _are_apart(confirmed, today, stations)
+    ):
         return _describe(day, confirmed, convincing=True)
+    glaring = [move for move in days[day] if move.sigmas > AT_ONCE_SIGMAS and move.size_mm < AT_ONCE_LIMIT_MM]
     if len(glaring) >= 2 and _differ(glaring):
-        return _describe(day, glaring, convincing=True)
+        return _describe(day, glaring, convincing=len(glaring) >= min(AT_ONCE_STATIONS, len(today) // 2 + 1))
     return _describe(day, confirmed, convincing=False) if confirmed else None
+
+
+def _rows_on(day: int, stations: Mapping[str, StationSeries]) -> dict[str, AnyArray]:
+    rows = {name: s.series[np.searchsorted(s.series["day"], day) :][:1] for name, s in stations.items()}
+    return {name: row[0] for name, row in rows.items() if len(row) and row["day"][0] == day}
+
+
+def _witnesses(day: int, confirmed: list[_Move], days: Mapping[int, list[_Move]]) -> list[_Move]:
+    """Other stations' recent steps that began in the same span of days, though they do not show today."""
+    recent = {m.station: m for d in range(day - _WITNESS_DAYS, day) for m in days.get(d, ()) if m.confirmed}
+    others = [move for move in recent.values() if move.station not in {one.station for one in confirmed}]
+    silent = [move for move in confirmed if 1 < move.onset - move.calm <= _WITNESS_DAYS]
+    return [other for other in others if any(other.calm < m.onset and m.calm < other.onset for m in silent)]
+
+
+def _are_apart(
+    moves: Sequence[_Move], today: Mapping[str, AnyArray], stations: Mapping[str, StationSeries]
+) -> bool:
+    """Two stations share no source if each has a still neighbour much nearer than the other."""
+    if len(moves) > 2:
+        return False
+    still = [
+        stations[n]
+        for n, row in today.items()
+        if length_in_sigmas(row["departure_mm"], row["noise_mm"]) < _STILL_SIGMAS
+    ]
+    reach_km = distance_km(moves[0].lon, moves[0].lat, moves[1].lon, moves[1].lat) / 4
+    return all(any(distance_km(m.lon, m.lat, s.lon, s.lat) < reach_km for s in still) for m in moves)
 
 
 def _differ(moves: Sequence[_Move]) -> bool:
@@ -105,10 +145,9 @@ def _differ(moves: Sequence[_Move]) -> bool:
     return bool(max(changes) > THRESHOLD)
 
 
-def _is_common_mode(day: int, moves: Sequence[_Move], stations: Mapping[str, StationSeries]) -> bool:
+def _is_common_mode(moves: Sequence[_Move], today: Mapping[str, AnyArray]) -> bool:
     """Whether small departures mostly vanish once the whole network's shift on that day is taken out."""
-    rows = [s.series[np.searchsorted(s.series["day"], day) :][:1] for s in stations.values()]
-    shift = median(np.concatenate([row["departure_mm"][row["day"] == day] for row in rows]))
+    shift = median(np.array([row["departure_mm"] for row in today.values()]))
     strong = sum(move.sigmas > 2 * THRESHOLD for move in moves)
     return strong < 2 and all(length_in_sigmas(m.enu_mm - shift, m.noise_mm) < THRESHOLD for m in moves)
 
@@ -144,5 +183,5 @@ def _text(lead: _Move, count: int, onset: dt.date, convincing: bool) -> str:
     motion = ", ".join(part for part, shown in zip(parts, clear, strict=True) if shown)
     if count == 1:
         return f"GNSS station {lead.station} alone has moved since {onset}, by {motion}; check its equipment"
-    doubt = "" if convincing else ", but all alike, which may be the reference frame"
+    doubt = "" if convincing else ", but it may be a fault of the solutions"
     return f"{count} GNSS stations have moved since {onset}, {lead.station} by {motion}{doubt}"

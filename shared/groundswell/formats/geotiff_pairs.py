@@ -1,7 +1,6 @@
 """Pairs and displacement maps that come one to a GeoTIFF: LiCSAR, GAMMA through PyRate, and plain files."""
 
 import re
-from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from groundswell.arrays import FloatArray
 from groundswell.errors import BadInputError
-from groundswell.formats.pair import Format, Pair, names_two_dates, to_pair, unit_named
+from groundswell.formats.pair import Format, Pairs, names_two_dates, to_pair, unit_named
 from groundswell.formats.raster import frame_of, open_geotiff, read_band
 from groundswell.grid import Grid
 from groundswell.site import SENTINEL1_WAVELENGTH_M, Track
@@ -72,13 +71,13 @@ def _wavelength_m(track: Track, dataset: Any) -> float:
     raise BadInputError(f"its WAVELENGTH_METRES, {str(stated)[:20]!r}, is not a radar's wavelength")
 
 
-def _read_licsar(root: Path, path: str, track: Track, grid: Grid) -> Iterator[Pair]:
+def _read_licsar(root: Path, path: str, track: Track, grid: Grid) -> Pairs:
     with open_geotiff(root / path) as dataset:
         pair = to_pair(path, _only_band(dataset, grid, 0), "rad", "away", _wavelength_m(track, dataset))
     yield pair
 
 
-def _read_gamma(root: Path, path: str, track: Track, grid: Grid) -> Iterator[Pair]:
+def _read_gamma(root: Path, path: str, track: Track, grid: Grid) -> Pairs:
     with open_geotiff(root / path) as dataset:
         stated = dataset.tags().get("DATA_UNITS")
         values = _only_band(dataset, grid, 0)
@@ -93,7 +92,7 @@ def _read_gamma(root: Path, path: str, track: Track, grid: Grid) -> Iterator[Pai
     yield pair
 
 
-def _read_described(root: Path, path: str, track: Track, grid: Grid) -> Iterator[Pair]:
+def _read_described(root: Path, path: str, track: Track, grid: Grid) -> Pairs:
     assert track.geotiff
     with open_geotiff(root / path) as dataset:
         values = _only_band(dataset, grid, track.geotiff.nodata)
@@ -110,7 +109,7 @@ def length_unit(dataset: Any) -> str | None:
     return None if units == "rad" else units
 
 
-def _read_displacement(root: Path, path: str, track: Track, grid: Grid) -> Iterator[Pair]:
+def _read_displacement(root: Path, path: str, track: Track, grid: Grid) -> Pairs:
     with open_geotiff(root / path) as dataset:
         values = _only_band(dataset, grid, None)
         if (units := length_unit(dataset)) is None:

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from affine import Affine
 from rasterio.crs import CRS
@@ -13,7 +12,7 @@ from rasterio.crs import CRS
 from groundswell.arrays import FloatArray
 from groundswell.errors import BadInputError
 from groundswell.formats.listing import check_start
-from groundswell.formats.pair import Format, Pair, checked_date
+from groundswell.formats.pair import Format, Pair, Pairs, checked_date
 from groundswell.formats.raster import Frame, as_float32, onto_grid
 from groundswell.grid import Grid
 from groundswell.site import SENTINEL1_WAVELENGTH_M, Track
@@ -24,6 +23,8 @@ _LOOK = ("E.geo", "N.geo", "U.geo")
 
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
+    import h5py
+
     check_start(path, "an HDF5 file", (b"\x89HDF",))
     try:
         with h5py.File(path, "r", locking=False) as file:
@@ -33,6 +34,8 @@ def _open(path: Path) -> Iterator[Any]:
 
 
 def _dataset(file: Any, name: str) -> Any:
+    import h5py
+
     if not isinstance(file.get(name, getlink=True), h5py.HardLink) or not hasattr(file[name], "shape"):
         raise BadInputError(f"it has no `{name}`, so it is not a geocoded LiCSBAS series")
     if file[name].is_virtual or file[name].external:
@@ -66,7 +69,7 @@ def _grid(path: Path) -> Grid:
         return _frame(file).as_grid()
 
 
-def _read(root: Path, path: str, track: Track, grid: Grid) -> Iterator[Pair]:
+def _read(root: Path, path: str, track: Track, grid: Grid) -> Pairs:
     with _open(root / path) as file:
         frame = _frame(file)
         if not 2 <= len(file["imdates"]) <= MAX_DATES:

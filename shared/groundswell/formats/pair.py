@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,9 @@ class Pair:
     """What had to be assumed to read it."""
 
 
+Pairs = Generator[Pair, None, None]
+
+
 @dataclass(frozen=True)
 class Format:
     """One kind of InSAR product. `claims` sees only a path within the track's folder."""
@@ -44,7 +47,7 @@ class Format:
     name: str
     claims: Callable[[str, Track], bool]
     grid: Callable[[Path], Grid]
-    read: Callable[[Path, str, Track, Grid], Iterator[Pair]]
+    read: Callable[[Path, str, Track, Grid], Pairs]
     """Takes the track's folder and the path within it."""
     is_series: bool = False
     """Whether one file holds many dates."""
@@ -98,8 +101,6 @@ def to_pair(
     """A pair from values that run from the first date in `path` to the second, whichever is earlier."""
     if np.isnan(values).all():
         raise BadInputError("every pixel over the site is missing")
-    if not np.nan_to_num(values[::7, ::7]).any() and not np.nan_to_num(values).any():
-        raise BadInputError("every pixel over the site is zero or missing")
     first, second = dates_in(path)
     scale = {"rad": mm_per_radian(wavelength_m), "m": 1000.0, "cm": 10.0, "mm": 1.0}[units]
     values *= np.float32(scale if (positive == "toward") == (first < second) else -scale)

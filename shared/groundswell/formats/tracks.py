@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from pathlib import Path
@@ -25,7 +25,7 @@ FORMATS = (
     geotiff_pairs.DISPLACEMENT,
     LICSBAS,
 )
-_GRID_VOTES = 9
+GRID_VOTES = 9
 _WRAPPED = re.compile(r"diff_(unfiltered_)?pha|(?<!un)wrapped")
 
 
@@ -96,12 +96,15 @@ def _closest(path: str, candidates: list[str]) -> str | None:
     return max(candidates, key=lambda other: SequenceMatcher(None, path, other).ratio(), default=None)
 
 
-def own_grid(root: Path, items: Sequence[Item], track: Track) -> Grid | None:
-    """The commonest grid among the first readable files, so that one stray pair does not set it."""
+def vote_on_grid(root: Path, items: Sequence[Item], track: Track) -> Counter[Grid]:
+    """The grids of the first files that hold motion, so that no stray or empty pair sets the site's."""
     votes: Counter[Grid] = Counter()
     for item in items:
         with suppress(BadInputError):
-            votes[format_of(item.path, track).grid(root / item.path)] += 1
-        if votes.total() == _GRID_VOTES:
+            format = format_of(item.path, track)
+            with closing(format.read(root, item.path, track, grid := format.grid(root / item.path))) as pairs:
+                next(pairs)
+            votes[grid] += 1
+        if votes.total() == GRID_VOTES:
             break
-    return votes.most_common(1)[0][0] if votes else None
+    return votes

@@ -7,7 +7,7 @@ import numpy as np
 from groundswell.arrays import FloatArray, IntArray
 from groundswell.grid import Grid, earth_centred_km
 
-MAX_INTERVALS = 128
+MAX_INTERVALS = 100
 
 
 class Lattice:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from groundswell.store.shelf import Draft
 RAPID, FINAL = range(2)
 MAX_STATIONS = 2000
 _NEWEST_NS = 2**63 - 1
+_MESSAGES = "/messages/"
+"""Begins the source of solutions that came in messages; no path within a folder can."""
 
 
 class Origin(NamedTuple):
@@ -40,44 +43,49 @@ class Origin(NamedTuple):
 def take_file(store: Store, path: str, until: dt.date | None) -> dict[str, str]:
     """Read one file, unless that is done already. Returns what is wrong with it, by path."""
     assert store.site.gnss
-    file = store.site.resolve(store.site.gnss.path) / path
-    stamp = stamp_of(file)
-    mark = fingerprint(lambda _: stamp, path, None, until)
+    root = store.site.resolve(store.site.gnss.path)
     with _editing(store) as draft:
-        if (seen := draft.state.files.get(path)) and seen.fingerprint == mark:
-            return seen.problems
-        origin = Origin(path, frame_in(path), _rank(path), stamp.modified_ns if stamp else 0)
-        try:
-            table = read_tenv3(file, seen.taken if seen else None)
-            held_back = _add_table(draft, table, origin, until or dt.date.max)
-            problem, taken = table.problem, None if held_back else table.whole
-        except BadInputError as error:
-            problem, taken = str(error), None
-        problems = {path: problem} if problem else {}
-        draft.state.files[path] = SeenFile(fingerprint=mark, problems=problems, taken=taken)
+        seen = draft.state.files.get(path)
+        if seen is None or seen.fingerprint != fingerprint(lambda p: stamp_of(root / p), path, None, until):
+            _read_file(draft, root, path, until)
         draft.commit()
     return draft.state.files[path].problems
 
 
+def _read_file(draft: Draft[GnssState], root: Path, path: str, until: dt.date | None) -> None:
+    stamp, seen = stamp_of(root / path), draft.state.files.get(path)
+    origin = Origin(path, frame_in(path), _rank(path), stamp.modified_ns if stamp else 0)
+    try:
+        table = read_tenv3(root / path, seen.taken if seen else None)
+        for name in table.stations:
+            _admit(draft, root, name, origin.frame)
+        held_back = _add_table(draft, table, origin, until or dt.date.max)
+        problem, taken = table.problem, None if held_back else table.whole
+    except BadInputError as error:
+        problem, taken = str(error), None
+    mark, problems = fingerprint(lambda _: stamp, path, None, until), {path: problem} if problem else {}
+    draft.state.files[path] = SeenFile(fingerprint=mark, problems=problems, taken=taken)
+
+
 def take_solution(store: Store, solution: Solution) -> None:
     """Keep a solution that came in a message. It wins over a file's of the same quality."""
+    assert store.site.gnss
     row = row_at(solution.date.toordinal(), solution.lon, solution.lat, solution.height_m)
     row["enu_mm"] += solution.east_mm, solution.north_mm, solution.up_mm
     row["sigma_mm"] = solution.sigma_east_mm, solution.sigma_north_mm, solution.sigma_up_mm
-    origin = Origin(f"/messages/{solution.quality}", solution.frame, _rank(solution.quality), _NEWEST_NS)
+    origin = Origin(_MESSAGES + solution.quality, solution.frame, _rank(solution.quality), _NEWEST_NS)
     with _editing(store) as draft:
-        _check_station(draft.state, solution.station, solution.frame)
+        _admit(draft, store.site.resolve(store.site.gnss.path), solution.station, solution.frame)
         _add_rows(draft, solution.station, origin, row, complete=False)
         draft.commit()
 
 
-def update_network(store: Store) -> None:
-    """Renew the findings from the oldest day that changed, and forget the complaints about deleted files."""
+def update_network(store: Store, until: dt.date | None = None) -> None:
+    """Take note of deleted files, and renew the findings from the oldest day that changed."""
     assert store.site.gnss
-    root = store.site.resolve(store.site.gnss.path)
     with _editing(store) as draft:
         state = draft.state
-        state.files = {p: seen for p, seen in state.files.items() if not seen.problems or stamp_of(root / p)}
+        _note_deletions(draft, store.site.resolve(store.site.gnss.path), until)
         if (since := state.changed_from) is not None:
             stations = load_stations(draft)
             kept = [finding for finding in load_findings(draft, state.findings) if finding.as_of < since]
@@ -101,7 +109,7 @@ def _editing(store: Store) -> Iterator[Draft[GnssState]]:
 def _keep_messages(draft: Draft[GnssState], old: GnssState) -> None:
     """Solutions that came in messages are in no folder, so a change of folder must not drop them."""
     for name, station in old.stations.items():
-        if parts := {source: part for source, part in station.parts.items() if source.startswith("/")}:
+        if parts := {source: part for source, part in station.parts.items() if source.startswith(_MESSAGES)}:
             _rebuild(draft, draft.state.stations.setdefault(name, Station(parts=parts)))
 
 
@@ -109,21 +117,45 @@ def _rank(path: str) -> int:
     return RAPID if "rapid" in path.lower() else FINAL
 
 
-def _check_station(state: GnssState, name: str, frame: str) -> None:
-    if name not in state.stations and len(state.stations) >= MAX_STATIONS:
+def _is_gone(root: Path, source: str) -> bool:
+    return not source.startswith(_MESSAGES) and stamp_of(root / source) is None
+
+
+def _note_deletions(draft: Draft[GnssState], root: Path, until: dt.date | None) -> None:
+    """What a deleted file gave is kept, but gives way. A file that it stood in the way of is read again."""
+    state, changed = draft.state, False
+    for station in state.stations.values():
+        flipped = [part for source, part in station.parts.items() if part.gone != _is_gone(root, source)]
+        for part in flipped:
+            part.gone, changed = not part.gone, True
+        if flipped:
+            _rebuild(draft, station)
+    state.files = {path: seen for path, seen in state.files.items() if not _is_gone(root, path)}
+    for path in [path for path, seen in state.files.items() if changed and seen.problems]:
+        _read_file(draft, root, path, until)
+
+
+def _admit(draft: Draft[GnssState], root: Path, name: str, frame: str) -> None:
+    """A station keeps to one frame. It moves to another when the files of the old one have been deleted."""
+    if name not in draft.state.stations and len(draft.state.stations) >= MAX_STATIONS:
         raise BadInputError(f"the site already has the limit of {MAX_STATIONS:,} stations")
-    for source, part in state.stations.get(name, Station()).parts.items():
-        if family(frame) != family(part.frame) or (frame and part.frame and frame != part.frame):
-            here, there = frame or "a global frame", part.frame or "a global frame"
-            raise BadInputError(
-                f"it gives {name} in {here}, but {source} gave it in {there}; keep to one frame"
-            )
+    parts = draft.state.stations.get(name, Station()).parts
+    rivals = [
+        s
+        for s, p in parts.items()
+        if family(frame) != family(p.frame) or (frame and p.frame not in ("", frame))
+    ]
+    if present := [source for source in rivals if not _is_gone(root, source)]:
+        here, there = frame or "a global frame", parts[present[0]].frame or "a global frame"
+        raise BadInputError(
+            f"it gives {name} in {here}, but {present[0]} gave it in {there}; keep to one frame"
+        )
+    for source in rivals:
+        del parts[source]
 
 
 def _add_table(draft: Draft[GnssState], table: SolutionTable, origin: Origin, until: dt.date) -> bool:
     """Returns whether rows were held back for a later run."""
-    for name in table.stations:
-        _check_station(draft.state, name, origin.frame)
     for name, rows in table.stations.items():
         if len(due := rows[rows["day"] <= until.toordinal()]):
             _add_rows(draft, name, origin, due, complete=table.is_complete)
@@ -143,7 +175,7 @@ def _add_rows(draft: Draft[GnssState], name: str, origin: Origin, rows: AnyArray
 
 def _rebuild(draft: Draft[GnssState], station: Station) -> None:
     """Merge the station's parts: final over rapid, and then the newer file over the older."""
-    parts = sorted(station.parts.items(), key=lambda item: (item[1].rank, item[1].modified_ns, item[0]))
+    parts = sorted(station.parts.items(), key=lambda p: (not p[1].gone, p[1].rank, p[1].modified_ns, p[0]))
     rows = merge([draft.array(part.rows) for _, part in parts])
     known = draft.array(station.series) if station.series else None
     series = screen(rows["day"], on_one_meridian(rows), rows["sigma_mm"], known)

@@ -27,7 +27,7 @@ THRESHOLD = 5.0
 """A departure counts when its three components, each in sigmas, have this length."""
 BASELINE_ROWS, RATE_LAG, RATE_ROWS, NOISE_ROWS, FOLLOWING_ROWS = 9, 20, 70, 90, 5
 MIN_HISTORY = 7
-_CONTEXT_ROWS = NOISE_ROWS + RATE_ROWS + RATE_LAG + 1
+_CONTEXT_ROWS = max(NOISE_ROWS, RATE_ROWS + RATE_LAG)
 _NOISE_FLOOR_MM = np.array([0.7, 0.7, 2.0])
 _UNTRIED_NOISE_MM = np.array([4.0, 4.0, 12.0])
 """Stands for the noise of a new station, and gives way as its own scatter becomes known."""
@@ -41,10 +41,12 @@ def screen(
     """A station's screened series. Rows that still equal those of `known` are not worked out again."""
     series = np.zeros(len(day), SERIES)
     series["day"], series["enu_mm"], series["sigma_mm"] = day, enu_mm, sigma_mm
-    keep = 0 if known is None else max(unchanged_rows(series, known) - FOLLOWING_ROWS, 0)
-    _screen_in_place(series[max(keep - _CONTEXT_ROWS, 0) :])
+    keep = 0 if known is None else unchanged_rows(series, known) - FOLLOWING_ROWS
+    keep = keep if keep > MIN_HISTORY else 0
     if known is not None:
         series[:keep] = known[:keep]
+    context = min(keep, _CONTEXT_ROWS)
+    _screen_from(series[keep - context :], context)
     return series
 
 
@@ -61,17 +63,24 @@ def length_in_sigmas(vectors_mm: FloatArray, noise_mm: FloatArray) -> FloatArray
     return np.linalg.norm(vectors_mm / noise_mm, axis=-1)
 
 
-def _screen_in_place(series: AnyArray) -> None:
-    day, enu = series["day"].astype(float)[:, None], series["enu_mm"]
-    rate = _rate(day, enu)
-    age = day[..., None] - _before(day, BASELINE_ROWS)
-    departure = enu - median(_before(enu, BASELINE_ROWS) + rate[..., None] * age, axis=-1)
-    departure[:MIN_HISTORY] = np.nan
-    scatter = np.maximum(_learned_noise(departure), series["sigma_mm"])
+def _screen_from(series: AnyArray, start: int) -> None:
+    """Fill in the rows from `start` on; those before it are done."""
+    all_days, all_enu = series["day"].astype(float)[:, None], series["enu_mm"]
+    new, day, enu, rate = series[start:], all_days[start:], all_enu[start:], _rate(all_days, all_enu, start)
+    age = day[..., None] - _before(all_days, BASELINE_ROWS)[start:]
+    new["departure_mm"] = enu - median(
+        _before(all_enu, BASELINE_ROWS)[start:] + rate[..., None] * age, axis=-1
+    )
+    series["departure_mm"][start:MIN_HISTORY] = np.nan
+    scatter = np.maximum(_learned_noise(series["departure_mm"], start), new["sigma_mm"])
     gap = np.maximum(np.nan_to_num(median(age, axis=-1)) - (BASELINE_ROWS + 1) / 2, 0)
     noise = np.sqrt(scatter**2 * (1 + gap / _WANDER_DAYS) + (gap * _rate_sigma(scatter, rate)) ** 2)
-    series["departure_mm"], series["noise_mm"], series["scatter_mm"] = departure, noise, scatter
-    series["flag"] = _flags(day, enu, rate, departure, noise)
+    new["noise_mm"], new["scatter_mm"] = noise, scatter
+    # The first rows have no baseline, so they are held against each other.
+    from_earlier = np.where(
+        np.isnan(new["departure_mm"]), enu - median(all_enu[: MIN_HISTORY + 1]), new["departure_mm"]
+    )
+    new["flag"] = _flags(day, enu, rate, from_earlier, noise)
 
 
 def _before(values: FloatArray, count: int) -> FloatArray:
@@ -80,11 +89,11 @@ def _before(values: FloatArray, count: int) -> FloatArray:
     return sliding_window_view(padded, count, axis=0)
 
 
-def _rate(day: FloatArray, enu: FloatArray) -> FloatArray:
+def _rate(day: FloatArray, enu: FloatArray, start: int) -> FloatArray:
     """The median of recent slopes in mm a day; a step spoils too few of them to move it."""
     slopes = np.full(enu.shape, np.nan)
     slopes[RATE_LAG:] = (enu[RATE_LAG:] - enu[:-RATE_LAG]) / (day[RATE_LAG:] - day[:-RATE_LAG])
-    recent = _before(slopes, RATE_ROWS)
+    recent = _before(slopes, RATE_ROWS)[start:]
     enough = np.count_nonzero(~np.isnan(recent), axis=-1) > 2 * RATE_LAG
     return np.where(enough, median(recent, axis=-1), 0.0)
 
@@ -94,8 +103,8 @@ def _rate_sigma(scatter: FloatArray, rate: FloatArray) -> FloatArray:
     return np.hypot(scatter / RATE_ROWS, rate / 2)
 
 
-def _learned_noise(departure: FloatArray) -> FloatArray:
-    recent = _before(departure, NOISE_ROWS)
+def _learned_noise(departure: FloatArray, start: int) -> FloatArray:
+    recent = _before(departure, NOISE_ROWS)[start:]
     count = np.count_nonzero(~np.isnan(recent), axis=-1)
     untried = np.exp(-count / 8)
     variance = (1 - untried) * np.nan_to_num(robust_sigma(recent, axis=-1)) ** 2
@@ -103,14 +112,13 @@ def _learned_noise(departure: FloatArray) -> FloatArray:
 
 
 def _flags(
-    day: FloatArray, enu: FloatArray, rate: FloatArray, departure: FloatArray, noise: FloatArray
+    day: FloatArray, enu: FloatArray, rate: FloatArray, from_earlier: FloatArray, noise: FloatArray
 ) -> AnyArray:
     """An outlier departs from the days before it and from the days after, and does not lie between them."""
     following = _before(enu[::-1], FOLLOWING_ROWS)[::-1]
     lead = _before(day[::-1], FOLLOWING_ROWS)[::-1] - day[..., None]
     offsets = enu[..., None] - (following - rate[..., None] * lead)
     from_later = median(offsets, axis=-1)
-    from_earlier = np.where(np.isnan(departure), _from_first_rows(enu), departure)
     beyond = np.where(from_earlier * from_later > 0, np.minimum(abs(from_earlier), abs(from_later)), 0)
     # While the ground runs away, a turn in one component is small beside the whole departure.
     needed = np.fmax(
@@ -120,11 +128,6 @@ def _flags(
     if length_in_sigmas(from_earlier[-1], noise[-1]) > THRESHOLD and not _repeats(enu, noise, flags):
         flags[-1] = UNCONFIRMED
     return flags
-
-
-def _from_first_rows(enu: FloatArray) -> FloatArray:
-    """Stands in for the departure of the first rows, which have no baseline."""
-    return enu - median(enu[: MIN_HISTORY + 1])
 
 
 def _repeats(enu: FloatArray, noise: FloatArray, flags: AnyArray) -> bool:

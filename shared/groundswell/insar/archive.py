@@ -45,13 +45,27 @@ def tidy(store: Store, track: Track) -> dict[str, str]:
     """Forget the files that are gone, though not their pairs, and bring the look vectors up to date."""
     root = store.site.resolve(track.path)
     listing = list_folder(root, skip=store.folder)
-    present = {item.path for item in survey(listing.files, track)}
+    present = {item.path: item for item in survey(listing.files, track)}
     with _editing(store, track) as draft:
         if not listing.problems.get(""):
             draft.state.files = {path: seen for path, seen in draft.state.files.items() if path in present}
+            _restore_superseded(draft, root, track, present)
         changed = _update_look(draft, root, track, listing)
         draft.commit()
     return draft.state.look_problems if changed else {}
+
+
+def _restore_superseded(
+    draft: Draft[TrackInputs], root: Path, track: Track, present: dict[str, Item]
+) -> None:
+    """When the newer of two files for a pair is deleted, the one that remains counts again."""
+    orphans: dict[tuple[dt.date, ...], StoredPair] = {
+        (p.first, p.second): p for p in draft.state.pairs.values() if p.source not in present
+    }
+    for path, seen in draft.state.files.items():
+        if path not in seen.problems and (orphan := orphans.get(present[path].dates)):
+            orphan.modified_ns = -1
+            seen.problems = _read_item(draft, root, track, present[path], None)
 
 
 @contextmanager

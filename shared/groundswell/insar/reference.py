@@ -5,9 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
-from groundswell.arrays import FloatArray, IntArray, mean, median, robust_sigma
+from groundswell.arrays import FloatArray, IntArray, box_mean, mean, median, robust_sigma
 from groundswell.digest import digest
 from groundswell.errors import SettingsError
 from groundswell.grid import Grid
@@ -34,7 +33,7 @@ def choose_reference(coarse_pairs: FloatArray, grid: Grid) -> Reference:
     oddness = departure / (robust_sigma(departure.ravel()) + 1e-3)
     rows, columns = np.meshgrid(*(np.abs((np.arange(n) + 0.5) / n * 2 - 1) for n in los.shape), indexing="ij")
     outwardness = np.minimum(np.maximum(rows, columns), 0.7)
-    score = ndimage.uniform_filter(coherence, 5, mode="constant") + 0.5 * outwardness - 0.05 * oddness
+    score = box_mean(np.pad(coherence, 1), 5)[1:-1, 1:-1] + 0.5 * outwardness - 0.05 * oddness
     cell, factor = np.unravel_index(np.nanargmax(score), score.shape), grid.coarse_factor
     row, column = (min(int(i) * factor + factor // 2, n - 1) for i, n in zip(cell, grid.shape, strict=True))
     lon, lat = grid.lon_lat(row, column)

@@ -69,14 +69,12 @@ class _Review:
     def date(self, k: int) -> tuple[FloatArray, list[Finding]]:
         """Variance relative to the reference and to the scene, as (2, rows, columns), and the findings."""
         dates, los = self._as_of(k)
-        centred = less_scene_median(los)
-        findings, roughness = examine(dates, centred, self._cells, self._track)
+        findings, roughness = examine(dates, los, self._cells, self._track)
         if k + 1 < _YOUNG_DATES:
             dates, los = self._as_of(min(_YOUNG_DATES, len(self.dates)) - 1)
-            centred = less_scene_median(los)
         days = np.array([date.toordinal() for date in dates], float)
         return np.stack(
-            [date_variance_mm2(days, one) * np.float32(roughness) for one in (los, centred)]
+            [date_variance_mm2(days, one) * np.float32(roughness) for one in (los, less_scene_median(los))]
         ), findings
 
     def _as_of(self, k: int) -> tuple[list[dt.date], FloatArray]:

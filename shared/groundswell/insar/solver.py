@@ -39,7 +39,9 @@ def unit_variance_mm2(wavelength_m: float = SENTINEL1_WAVELENGTH_M, looks: float
 
 def pack_coherence(coherence: FloatArray) -> AnyArray:
     """Coherence in 16 bits, as the kernel and the store take it. Unknown counts as the lowest."""
-    return np.rint(np.fmin(np.fmax(coherence, 0), 1) * kernel.COHERENCE_STEPS).astype(np.uint16)
+    steps = np.clip(coherence, 0, 1) * kernel.COHERENCE_STEPS
+    steps[np.isnan(steps)] = 0
+    return np.rint(steps, out=steps).astype(np.uint16)
 
 
 def unpack_map(stored: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:

@@ -22,6 +22,8 @@ class SiteState(BaseModel):
     scan: int = 0
     grid: Grid | None = None
     grid_settings: str = ""
+    grid_voters: str | None = None
+    """While too few files have been seen to be sure of the grid, a digest of those that have."""
     unreadable: dict[str, dict[str, str]] = {}
     """For each source, the folders that could not be listed, and why."""
 
@@ -107,6 +109,8 @@ class StationPart(BaseModel):
     rank: int
     modified_ns: int
     rows: File
+    gone: bool = False
+    """Its file has been deleted, so it counts only for days that nothing else gives."""
 
 
 class Station(BaseModel):

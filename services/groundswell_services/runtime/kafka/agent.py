@@ -163,4 +163,7 @@ class _Agent:
         """Faust has no public way to commit a chosen offset, so this reaches its aiokafka consumer."""
         thread = self._app.consumer._thread
         running = asyncio.run_coroutine_threadsafe(call(thread._ensure_consumer()), thread.thread_loop)
-        await asyncio.wait_for(asyncio.wrap_future(running), _PATIENCE_S)
+        try:
+            await asyncio.wait_for(asyncio.wrap_future(running), _PATIENCE_S)
+        except asyncio.CancelledError:
+            raise ConnectionError("the consumer's thread has stopped") from None

@@ -72,6 +72,9 @@ class KafkaWorker:
     def release(self) -> None:
         self._turns, self._assigned, self.vitals.joined = [], [], False
 
+    def close(self) -> None:
+        self._publisher.close()
+
     def handle(self, record: Record) -> None:
         """Returns when the record and all before it are finished, so that its offset may be committed."""
         self._patiently(partial(self._catch_up, record))
