@@ -13,14 +13,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+from report import CLI, Report, apart
 from solvers import compare_solvers
 from stack import acquisition_dates, reveal, write_stack
 
-CLI = [sys.executable, "-m", "groundswell_services.cli"]
 UPDATES = 4
 """Checkpoints recur every four dates, so four updates in a row cover every case."""
 
@@ -56,24 +55,6 @@ def check_paged(folder: Path) -> None:
         alert["tracks"] and alert["severity"] != "minor" for alert in map(json.loads, output.splitlines())
     ):
         raise SystemExit("the simulated intrusion raised no alert")
-
-
-def apart(function: object, *arguments: object) -> object:
-    """Run in another process: a child's peak memory starts from that of the process that launched it."""
-    with ProcessPoolExecutor(1) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-class Report:
-    missed = False
-
-    def line(
-        self, what: str, value: float, at_most: float | None = None, at_least: float | None = None
-    ) -> None:
-        met = (at_most is None or value <= at_most) and (at_least is None or value >= at_least)
-        target = f"at most {at_most:g}" if at_most else f"at least {at_least:g}" if at_least else ""
-        print(f"{what:<66}{value:>12,.3f}  {target}{'' if met else '  MISSED'}", flush=True)
-        self.missed |= not met
 
 
 def measure_history(report: Report, folder: Path, side: int, dates: int) -> None:

@@ -59,7 +59,9 @@ def test_a_step_at_two_stations_pages_and_resolves(site):
     )
     assert abs(opened["size_mm"] - 48.5) < 3 * opened["sigma_mm"] < 12
     assert (resolved["id"], resolved["revision"]) == (opened["id"], 3)
-    assert re.search(r"AAAA by \d+ mm west, \d+ mm north|BBBB by \d+ mm east, \d+ mm south", opened["summary"])
+    assert re.search(
+        r"AAAA by \d+ mm west, \d+ mm north|BBBB by \d+ mm east, \d+ mm south", opened["summary"]
+    )
     assert opened["summary"].endswith(" mm up.")
 
 

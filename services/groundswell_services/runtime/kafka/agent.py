@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 _REBALANCE_S = 3600.0
 """A rebalance waits for the event in hand, and a large backfill is one event."""
 _PATIENCE_S = 10.0
+_FETCH_WAIT_MS = 100
+"""Faust fixes this at 1500, and a message can sit that long behind a fetch that is waiting for others."""
 
 
 def consume(worker: KafkaWorker, scratch: str, stop: Event) -> None:
@@ -71,6 +73,7 @@ class _Agent:
         self._worker, self._stop, self._thread = worker, stop, ThreadPoolExecutor(1)
         self._busy, self._error = asyncio.Lock(), list[BaseException]()
         self._owned: set[int] = set()
+        self._assigned = asyncio.Event()
         self._finished: dict[int, int] = {}
         self._topic = worker.broker.named(worker.topic)
         self._app = app = _new_app(worker.broker, worker.name, scratch)
@@ -118,6 +121,7 @@ class _Agent:
             await asyncio.shield(self._take(record))
 
     async def _take(self, record: Record) -> None:
+        await self._assigned.wait()  # Faust may deliver before it has announced the assignment.
         async with self._busy:
             number = record.partition.number
             if (
@@ -133,12 +137,15 @@ class _Agent:
     async def _on_assigned(self, app: Any, assigned: set[Any], **_: Any) -> None:
         async with self._busy:
             self._owned = {partition.partition for partition in assigned}
+            self._app.consumer._thread._ensure_consumer()._fetcher._fetch_max_wait_ms = _FETCH_WAIT_MS
             await self._work(self._worker.assign, self._owned)
+            self._assigned.set()
 
     async def _on_revoked(self, app: Any, revoked: set[Any], **_: Any) -> None:
         async with self._busy:
             await self._commit()
             self._owned, self._finished = set(), {}
+            self._assigned.clear()
             await self._work(self._worker.release)
 
     async def _work(self, function: Callable[..., None], *arguments: Any) -> bool:
