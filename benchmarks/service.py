@@ -114,7 +114,7 @@ def measure(report: Report, broker: Broker, small: list[Path], large: Path) -> N
         closing(Publisher(broker, partitions)) as publish,
         closing(Reader(broker, "benchmark")) as reader,
     ):
-        wait_for(lambda: all(len(store.fusion.state().maps) == DATES for store in stores))
+        wait_for(lambda: all(len(store.fusion.state().dates) == DATES for store in stores))
         time.sleep(10)
         probe, half = Probe(publish, reader), len(small) // 2
         report.line(
@@ -126,13 +126,13 @@ def measure(report: Report, broker: Broker, small: list[Path], large: Path) -> N
         report.line("  95th percentile s", np.percentile(quiet, 95), at_most=1)
         report.line(f"Memory of all processes with {len(small)} small sites, GB", peak_gb(run.pid), at_most=4)
         reveal(large, acquisition_dates(LARGE_DATES)[-1])
-        busy = [probe.delay_s(f.name) for f in small[half:] if len(big.fusion.state().maps) < LARGE_DATES]
+        busy = [probe.delay_s(f.name) for f in small[half:] if len(big.fusion.state().dates) < LARGE_DATES]
         report.line(
             f"While a site of 1 million pixels backfills, {len(busy)} trials: median s", np.median(busy)
         )
         report.line("  95th percentile s", np.percentile(busy, 95), at_most=1)
         report.line("  worst s", max(busy))
-        wait_for(lambda: len(big.fusion.state().maps) == LARGE_DATES)
+        wait_for(lambda: len(big.fusion.state().dates) == LARGE_DATES)
         report.line("  memory of all processes, GB", peak_gb(run.pid), at_most=4)
 
 

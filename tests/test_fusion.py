@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -173,8 +175,8 @@ def test_day_by_day_equals_a_backfill_and_leaves_old_maps_alone(site):
         site.run(until=day(n))
         after = site.store.fusion.state().maps
         assert max(after) == day(n)
-        assert len(after) == 25 + (n == 145)
-        assert after[day(24)] == before[day(24)]
+        assert site.products.fused().sizes["time"] == 25 + (n == 145)
+        assert after[day(5)] == before[day(5)]
     stepwise = site.products.fused().load()
     site.write('store = "again"\n' + site.file.read_text().partition("\n")[2]).run(until=day(145))
     for name, array in site.products.fused().items():
@@ -209,6 +211,27 @@ def test_blocks_and_a_sparse_lattice_change_little(site, monkeypatch):
     site.write('store = "again"\n' + site.file.read_text().partition("\n")[2]).run()
     for name, array in site.products.fused().items():
         assert np.abs(array - exact[name]).mean() < 0.1 * exact[f"sigma_{name.removeprefix('sigma_')}"].mean()
+
+
+def test_a_map_that_is_worked_out_when_read_equals_a_stored_one(site, monkeypatch):
+    build(site, dict.fromkeys(STATIONS, range(DAYS))).run()
+    on_demand, stored = site.products.fused().load(), len(site.store.fusion.state().maps)
+    monkeypatch.setattr(fuser, "_REFINED_DATES", 1)
+    site.run()
+    assert stored < len(site.store.fusion.state().maps) == 26
+    for name, array in site.products.fused().items():
+        np.testing.assert_allclose(on_demand[name], array, atol=1e-4)
+
+
+def test_fusing_holds_no_old_version_of_the_store(site):
+    build(site, dict.fromkeys(STATIONS, range(DAYS)))
+    gc.disable()
+    try:
+        site.run(until=day(100))
+        site.run()
+    finally:
+        gc.enable()
+    assert len(list(site.store.series(site.store.site.tracks[0]).folder.glob("*.json"))) == 1
 
 
 def test_other_days_are_worked_out_on_request(site):

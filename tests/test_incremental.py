@@ -84,6 +84,18 @@ def test_tiles_and_threads_change_nothing(site, tmp_path, monkeypatch):
     network.check(tmp_path)
 
 
+def test_a_change_in_the_last_tile_alone_keeps_the_others(site, tmp_path, monkeypatch):
+    network = Network(site, 8, 9, missing=0)
+    network.write(*network.pairs)
+    site.run()
+    monkeypatch.setattr(tiles, "MAX_TILE_PIXELS", 1)
+    monkeypatch.setattr(tiles, "MAX_THREADS", 1)
+    network.written[3, 4][0][-1, -1] += 50
+    site.pair(36, 48, *network.written[3, 4])
+    site.run()
+    network.check(tmp_path)
+
+
 def test_a_new_date_reads_and_rewrites_only_recent_dates(site, monkeypatch):
     network = Network(site, 100, 7, missing=0)
     network.write(*network.pairs)

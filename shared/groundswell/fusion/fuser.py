@@ -25,6 +25,7 @@ MAX_STATIONS = 150
 """The stations nearest to the grid's centre are used, up to this many."""
 _SHARED = 0.3
 """The part of a station's variance that the network shares; neither kriging nor InSAR lessens it."""
+_REFINED_DATES, _ENDED = 13, dt.timedelta(days=120)
 _BLOCK_PIXELS = 1 << 15
 _SAMPLES = (20, 200)
 """How many rows and columns stand for the whole scene."""
@@ -43,7 +44,7 @@ class Fuser:
         self.dates = sorted(
             {self.start, *(d for d in [*acquisitions, self.network.span[1]] if d > self.start)}
         )
-        """The days that are stored: the acquisitions, and the latest GNSS day."""
+        """The days of the product: the acquisitions, and the latest GNSS day."""
         self._tracks = list(_with_looks(store, series, self.start))
         self.kriged_on: Callable[[dt.date], FloatArray] = self.krige
         self.fused_on: Callable[[dt.date, IntArray], FloatArray] = self.fuse_rows
@@ -53,6 +54,20 @@ class Fuser:
         self._widened = lru_cache(kept)(lambda date: self._lattice.across(self._widen(date)))
         self._ties: dict[tuple[int, dt.date], tuple[float, float]] = {}
         self._signatures: dict[dt.date, str] = {}
+
+    def close(self) -> None:
+        """Let go of the store's files now. The caches refer back to this object, so it would linger."""
+        self.__dict__.clear()
+
+    @property
+    def dates_to_store(self) -> list[dt.date]:
+        """Each new pair nudges a track's last dates, and writing all their maps again would cost the most."""
+        live = [
+            track.series.dates for track in self._tracks if self.dates[-1] - track.series.dates[-1] < _ENDED
+        ]
+        refined = {date for dates in live for date in dates[-_REFINED_DATES:-1]}
+        wanted = {self.start, self.dates[-1], *(track.anchor for track in self._tracks)}
+        return [date for date in self.dates if date in wanted or date not in refined]
 
     @cached_property
     def gnss_signatures(self) -> dict[dt.date, str]:
@@ -84,11 +99,9 @@ class Fuser:
             np.hstack([kriged, shared]).T.reshape(9, *self._lattice.shape), np.float32
         )
 
-    def blocks(self) -> list[IntArray]:
+    def blocks(self, rows: IntArray) -> list[IntArray]:
         """Runs of rows small enough to stay in the processor's cache."""
-        return np.array_split(
-            np.arange(self.grid.height), min(self.grid.size // _BLOCK_PIXELS + 1, self.grid.height)
-        )
+        return np.array_split(rows, min(len(rows) * self.grid.width // _BLOCK_PIXELS + 1, len(rows)))
 
     def fuse_rows(self, date: dt.date, rows: IntArray) -> FloatArray:
         """East, north, up and their sigmas since `start`, as (6, rows, columns)."""

@@ -1,6 +1,7 @@
 """Keep a site's stored fused maps in step with its series."""
 
 import datetime as dt
+from contextlib import closing
 
 import numpy as np
 
@@ -23,7 +24,8 @@ def update_fusion(store: Store, progress: Progress = silent) -> dt.date | None:
         except NoProductError as error:
             draft.state = FusionState(lacking=str(error))
         else:
-            _renew(draft, fuser, fusion_settings(store.site, fuser.grid), progress)
+            with closing(fuser):
+                _renew(draft, fuser, fusion_settings(store.site, fuser.grid), progress)
         draft.commit()
     return max(draft.state.maps, default=None)
 
@@ -31,9 +33,8 @@ def update_fusion(store: Store, progress: Progress = silent) -> dt.date | None:
 def _renew(draft: Draft[FusionState], fuser: Fuser, settings: str, progress: Progress) -> None:
     old = draft.state if draft.state.settings == settings else FusionState()
     kriged = {d: item for d, item in old.kriged.items() if fuser.gnss_signatures.get(d) == item.signature}
-    maps = {
-        d: old.maps[d] for d in fuser.dates if d in old.maps and old.maps[d].signature == fuser.signature(d)
-    }
+    wanted = fuser.dates_to_store
+    maps = {d: old.maps[d] for d in wanted if d in old.maps and old.maps[d].signature == fuser.signature(d)}
 
     def kriged_on(date: dt.date) -> FloatArray:
         if date not in kriged:
@@ -47,17 +48,17 @@ def _renew(draft: Draft[FusionState], fuser: Fuser, settings: str, progress: Pro
         )
 
     fuser.kriged_on, fuser.fused_on = kriged_on, fused_on
-    for date in counted([date for date in fuser.dates if date not in maps], "Fusing", progress):
+    for date in counted([date for date in wanted if date not in maps], "Fusing", progress):
         maps[date] = Derived(signature=fuser.signature(date), file=_write_map(draft, fuser, date))
     draft.state = FusionState(
-        settings=settings, grid=fuser.grid, kriged=kriged, maps=dict(sorted(maps.items()))
+        settings=settings, grid=fuser.grid, dates=fuser.dates, kriged=kriged, maps=dict(sorted(maps.items()))
     )
 
 
 def _write_map(draft: Draft[FusionState], fuser: Fuser, date: dt.date) -> str:
     grid = fuser.grid
     file = draft.new_array((6, *grid.shape), np.float32)
-    for rows in fuser.blocks():
+    for rows in fuser.blocks(np.arange(grid.height)):
         for plane, values in enumerate(fuser.fuse_rows(date, rows)):
             blobs.write_values(draft.path(file), plane * grid.size + int(rows[0]) * grid.width, values)
     return file

@@ -44,7 +44,7 @@ def screen(
     keep = 0 if known is None else unchanged_rows(series, known) - FOLLOWING_ROWS
     keep = keep if keep > MIN_HISTORY else 0
     if known is not None:
-        series[:keep] = known[:keep]
+        series[:keep].view("u1")[:] = known[:keep].view("u1")
     context = min(keep, _CONTEXT_ROWS)
     _screen_from(series[keep - context :], context)
     return series

@@ -52,8 +52,12 @@ def row_at(day: int, lon: float, lat: float, height_m: float) -> AnyArray:
 
 def merge(tables: Sequence[AnyArray]) -> AnyArray:
     """One row a day, in order. Of several rows for a day, the last one given wins."""
-    rows = np.concatenate(tables)[::-1]
-    return rows[np.unique(rows["day"], return_index=True)[1]]
+    # As plain bytes, rows are copied many times faster than field by field.
+    rows = np.concatenate([np.ascontiguousarray(table).view(f"V{ROW.itemsize}") for table in tables])
+    days = rows.view(ROW)["day"]
+    if (np.diff(days) <= 0).any():
+        rows = rows[::-1][np.unique(days[::-1], return_index=True)[1]]
+    return rows.view(ROW)
 
 
 def station_position(rows: AnyArray) -> tuple[float, float]:

@@ -41,10 +41,11 @@ class TiledSolve:
     must_hold: set[int]
     """The dates on which the sealed ones rest; if one changes, the window is too short."""
     changed: set[int] = field(default_factory=set)
+    _unwritten: list[tuple[int, int, int]] = field(default_factory=list)
     _lock: Lock = field(default_factory=Lock)
 
     def run(self, task: str, progress: Progress) -> bool:
-        """Write every file, or stop early and return False if a date that must hold has changed."""
+        """Write the new and changed files, or stop and return False if a date that must hold has changed."""
         threads, size = thread_count(), self._tile_pixels()
         with ThreadPoolExecutor(threads) as pool:
             tiles = [
@@ -52,9 +53,12 @@ class TiledSolve:
                 for at in range(0, self.pixels, size)
             ]
             try:
-                return all(tile.result() for tile in counted(tiles, task, progress))
+                held = all(tile.result() for tile in counted(tiles, task, progress))
             finally:
                 pool.shutdown(cancel_futures=True)
+        if held:
+            self._fill_unwritten()
+        return held
 
     def _tile_pixels(self) -> int:
         planes = sum(self.window.checkpoint_rows) + (self.resumed[1] if self.resumed else 0)
@@ -74,10 +78,24 @@ class TiledSolve:
         if not self._compare(maps, at, count):
             return False
         blocks = np.split(checkpoints, np.cumsum(self.window.checkpoint_rows))[:-1]
-        for path, planes in zip(self.maps + self.checkpoints, [*maps, *blocks], strict=True):
-            for plane, values in enumerate(planes):
-                blobs.write_values(path, plane * self.pixels + at, values[:count])
+        for place, (path, planes) in enumerate(
+            zip(self.maps + self.checkpoints, [*maps, *blocks], strict=True)
+        ):
+            if place in self.previous and place not in self.changed:
+                self._unwritten.append((place, at, count))
+            else:
+                self._write(path, planes, at, count)
         return True
+
+    def _write(self, path: Path, planes: FloatArray, at: int, count: int) -> None:
+        for plane, values in enumerate(planes):
+            blobs.write_values(path, plane * self.pixels + at, values[:count])
+
+    def _fill_unwritten(self) -> None:
+        """A date is not written until some tile changes it. The tiles before that keep their old values."""
+        for place, at, count in self._unwritten:
+            if place in self.changed:
+                self._write(self.maps[place], self._read(self.previous[place], 2, at, count), at, count)
 
     def _read(self, path: Path, planes: int, at: int, count: int) -> FloatArray:
         values = np.zeros((planes, padded(count)), np.float32)

@@ -18,6 +18,7 @@ from groundswell.reports.gnss_table import COLUMNS, current_stations, gnss_datas
 from groundswell.site import Site, Track
 from groundswell.store.layout import Store, fusion_settings, series_settings
 
+_CACHE_BYTES = 300 << 20
 _BRIDGED = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "measured bridged"}
 
 
@@ -67,14 +68,28 @@ class SiteProducts:
             raise NoProductError(shelf.state.lacking or "nothing has been fused yet; run the site first")
         if grid is None or shelf.state.settings != fusion_settings(self._site, grid):
             raise self._outdated()
-        if dates is not None:
-            return self._fused_on([_as_date(date) for date in dates], min(maps), max(maps))
-        return self._fused_dataset(
-            lambda plane, date, rows: read_rows(shelf.path(maps[date].file), plane, rows, grid),
-            list(maps),
+        days, first, last = (
+            shelf.state.dates if dates is None else list(map(_as_date, dates)),
             min(maps),
-            grid,
+            max(maps),
         )
+        if outside := [day for day in days if not first <= day <= last]:
+            raise NoProductError(
+                f"{outside[0]} is outside the fused series, which runs from {first} to {last}"
+            )
+        work_out = self._fusing(first, grid) if set(days) - set(maps) else None
+
+        def read(plane: int, date: dt.date, rows: IntArray) -> FloatArray:
+            if work_out and date not in maps:
+                return work_out(date, tuple(rows))[plane]
+            return read_rows(shelf.path(maps[date].file), plane, rows, grid)
+
+        names = [f"{way}ward motion" for way in COLUMNS[:3]] + [
+            f"standard deviation of {c}" for c in COLUMNS[:3]
+        ]
+        layers = {column: Layer(partial(read, i), names[i]) for i, column in enumerate(COLUMNS)}
+        about = {"title": f"{self.name}: motion from GNSS and InSAR", "since": first.isoformat()}
+        return lazy_dataset(layers, days, grid, about)
 
     def gnss(self) -> xr.Dataset:
         """`east`, `north`, `up`, their `sigma_*` and `flag`, by `station` and `time`."""
@@ -98,36 +113,18 @@ class SiteProducts:
             f"{self._site.file} has changed since this was made; run the site to rebuild it"
         )
 
-    def _fused_on(self, dates: list[dt.date], first: dt.date, last: dt.date) -> xr.Dataset:
+    def _fusing(self, since: dt.date, grid: Grid) -> Callable[[dt.date, tuple[int, ...]], FloatArray]:
+        """All six planes of a day are worked out together, so recent results are kept."""
         from groundswell.fusion.fuser import Fuser
 
-        if outside := [date for date in dates if not first <= date <= last]:
-            raise NoProductError(
-                f"{outside[0]} is outside the fused series, which runs from {first} to {last}"
-            )
-        fuser = Fuser(self._store)
+        if ((fuser := Fuser(self._store)).start, fuser.grid) != (since, grid):
+            raise NoProductError("the fused series is being rebuilt; ask again when the run has caught up")
 
-        @lru_cache(1)
-        def planes(date: dt.date, rows: tuple[int, ...]) -> FloatArray:
-            return fuser.fuse_rows(date, np.array(rows))
+        @lru_cache(max(_CACHE_BYTES // (24 * grid.size), 1))
+        def work_out(date: dt.date, rows: tuple[int, ...]) -> FloatArray:
+            return np.hstack([fuser.fuse_rows(date, block) for block in fuser.blocks(np.array(rows))])
 
-        return self._fused_dataset(
-            lambda plane, date, rows: planes(date, tuple(rows))[plane], dates, first, fuser.grid
-        )
-
-    def _fused_dataset(
-        self,
-        read: Callable[[int, dt.date, IntArray], FloatArray],
-        dates: list[dt.date],
-        since: dt.date,
-        grid: Grid,
-    ) -> xr.Dataset:
-        names = [f"{way}ward motion" for way in COLUMNS[:3]] + [
-            f"standard deviation of {c}" for c in COLUMNS[:3]
-        ]
-        layers = {column: Layer(partial(read, i), names[i]) for i, column in enumerate(COLUMNS)}
-        about = {"title": f"{self.name}: motion from GNSS and InSAR", "since": since.isoformat()}
-        return lazy_dataset(layers, dates, grid, about)
+        return work_out
 
 
 def _as_date(value: object) -> dt.date:

@@ -143,8 +143,10 @@ class FusionState(BaseModel):
 
     settings: str = ""
     grid: Grid | None = None
+    dates: list[dt.date] = []
     kriged: dict[dt.date, Derived] = {}
     maps: dict[dt.date, Derived] = {}
+    """For all of `dates` but those that the next pairs will refine, which are worked out when read."""
     lacking: str | None = None
     """Why there are no maps."""
 
