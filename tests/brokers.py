@@ -133,10 +133,10 @@ class Deployment:
         )
         return self._workers[-1]
 
-    def send(self, topic, *messages):
+    def send(self, topic, *messages, **options):
         """As an outside system might: with no key, on a partition of its own choosing."""
         with closing(
-            kafka.KafkaProducer(**self.broker.client_options(), enable_idempotence=False)
+            kafka.KafkaProducer(**self.broker.client_options(), enable_idempotence=False, **options)
         ) as producer:
             for message in messages:
                 value = json.dumps(message).encode() if isinstance(message, dict) else message

@@ -127,6 +127,10 @@ def test_poison_is_rejected_with_its_reason_and_can_be_replayed(kafka, site, tmp
         "not a message about GNSS": {"type": "scan_request", "site": "test"},
     }
     kafka.send("solutions", *poison.values(), solution("AAAA", 1, 0))
+    for n, codec in enumerate(("gzip", "snappy", "lz4", "zstd"), start=2):
+        kafka.send(
+            "solutions", json.dumps(solution("AAAA", n, 0)).encode() + b" " * 999, compression_type=codec
+        )
     assert kafka.cli("run", site.file, "--once").returncode == 0
     rejected = kafka.read("rejected")
     assert len(rejected) == len(poison)
@@ -137,7 +141,7 @@ def test_poison_is_rejected_with_its_reason_and_can_be_replayed(kafka, site, tmp
             if reason in r["reason"] and (reason != "Invalid JSON" or "expected value" in r["reason"])
         ]
         assert not isinstance(message, dict) or json.loads(base64.b64decode(found["message"])) == message
-    assert site.status().inputs[1].newest == day(1)
+    assert site.status().inputs[1].dates == 5
 
     assert "waiting for a replay: 8" in kafka.cli("replay", "--list").stdout
     assert "sent again: 8" in kafka.cli("replay").stdout

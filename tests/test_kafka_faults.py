@@ -83,12 +83,7 @@ def test_one_of_two_sbas_workers_is_lost_in_the_middle_of_an_update(kafka, site,
         maps = [site.store.series(track).state() for track in site.store.site.tracks]
         switch.unlink()
         victim.process.send_signal(signal.SIGCONT)
-        wait_for(
-            lambda: any(
-                "another worker has taken" in e["message"] or "another writer" in e["message"]
-                for e in victim.entries()
-            )
-        )
+        wait_for(lambda: any("another w" in e["message"] for e in victim.entries()))
         wait_for(lambda: partitions_of(survivor) == 2)
         assert [site.store.series(track).state() for track in site.store.site.tracks] == maps
 
@@ -169,13 +164,27 @@ def test_records_that_the_consumer_passed_over_are_fetched(kafka, site):
         "lat": 1,
         **sigmas,
     }
-    kafka.send("solutions", *(message | {"date": str(day(n))} for n in range(6)))
+    kafka.send("solutions", *(message | {"date": str(day(n))} for n in range(7)))
     with closing(Reader(kafka.broker, "no-one")) as reader:
-        records = list(reader.read(Partition("solutions", 0), range(6)))
+        records = list(reader.read(Partition("solutions", 0), range(7)))
     with closing(
         KafkaWorker([site.store.site], kafka.broker, counts, LIVE, Vitals("gnss"), Event())
     ) as worker:
         worker.assign([0])
         worker.handle(records[2])
         worker.handle(records[5])
-    assert site.status().inputs[0].dates == 6
+        assert (site.status().inputs[0].dates, worker.finished) == (6, {0: 6})
+        worker.vitals.lag = 1
+        wait_for(lambda: worker.tick() or worker.finished == {0: 7})
+    assert site.status().inputs[0].dates == 7
+
+
+def test_a_damaged_track_fails_the_run_and_holds_back_no_gnss_page(kafka, site):
+    eventful(site).run(until=day(100))
+    for file in (site.store.series(site.store.site.tracks[0]).folder / "files").glob("*.npy"):
+        file.unlink()
+    result = kafka.cli("run", site.file, "--once")
+    assert result.returncode == 1
+    assert "is missing; restore the store" in result.stderr
+    assert site.pages()[0]["summary"] in result.stdout
+    assert site.pages()[0] in kafka.read("alerts")

@@ -78,6 +78,16 @@ def test_a_message_can_name_no_file_outside_the_input_folder(site, path):
     assert site.status().inputs[0].pairs == 1
 
 
+def test_claiming_to_come_from_a_scan_opens_no_link_that_a_scan_would_not(site):
+    secret = site.configure().pair(0, 12, np.arange(100.0).reshape(10, 10) + 1, track="secret")
+    (site.folder / "T").mkdir()
+    (site.folder / "T/.link").symlink_to(secret.parent)
+    with pytest.raises(BadInputError, match="input folder"):
+        SbasHandler(site.store).handle(
+            Acquisition(site="test", track="T", path=f".link/{secret.name}", scan=1), pytest.fail
+        )
+
+
 def take(site, **fields):
     GnssHandler(site.store).handle(Solution(site="test", **SIGMAS, **fields), lambda message: None)
 

@@ -99,9 +99,11 @@ def _run_on_kafka(
     sites: Sequence["Site"], address: str, arguments: Callable[[str], list[str]], once: bool
 ) -> None:
     stop = stop_on_signal()
+    from groundswell.store.layout import Store
     from groundswell_services.runtime.kafka.settings import Broker
     from groundswell_services.runtime.kafka.supervisor import deploy
 
+    scans = {site.name: Store(site).overview.state().scan for site in sites}
     echo = _echo_of(sites, _say_pages if once else _say_news)
     with deploy(sites, Broker.from_environment(address), arguments, once) as deployment:
         if once:
@@ -109,10 +111,14 @@ def _run_on_kafka(
         else:
             say(f"Watching {', '.join(site.name for site in sites)} through {address}. Ctrl-C stops.")
             deployment.watch(echo, stop)
+    echo()
     for site in sites if once else ():
         summarise(site)
     if once and stop.is_set():
         raise GroundswellError("stopped before the work was finished; the next run takes it up")
+    if once and (missed := [s.name for s in sites if Store(s).overview.state().scan == scans[s.name]]):
+        advice = "if other sites use this broker, run them together or set GROUNDSWELL_KAFKA_PREFIX"
+        raise GroundswellError(f"no worker scanned {', '.join(missed)}; {advice}")
     if deployment.some_steps_failed:
         raise GroundswellError("some steps failed; `groundswell replay` lists them and tries them again")
 

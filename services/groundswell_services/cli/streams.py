@@ -75,6 +75,9 @@ def replay(
     sites: OptionalSites = None,
     broker: OptionalBroker = None,
     only_list: Annotated[bool, typer.Option("--list", help="Show them, and send none.")] = False,
+    old: Annotated[
+        bool, typer.Option("--old", help="Also those over a week old that may have been sent.")
+    ] = False,
 ) -> None:
     """Send the messages that workers could not handle round again. With --broker, those of every site."""
     from groundswell_services.runtime.kafka.settings import Broker
@@ -82,7 +85,7 @@ def replay(
 
     stores, count = _stores(sites, broker), 0
     sources = [replay_log(store, not only_list) for store in stores]
-    for source in [replay_topic(Broker.from_environment(broker), not only_list)] if broker else sources:
+    for source in [replay_topic(Broker.from_environment(broker), not only_list, old)] if broker else sources:
         for rejected in source:
             say(f"{rejected.site}: {rejected.worker}: {rejected.reason}")
             count += 1

@@ -35,7 +35,7 @@ def worker(
     single_run: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> None:
     """Run one worker on Kafka. Several of one name share the work."""
-    stop = stop_on_signal()
+    stop, drained = stop_on_signal(), Event()
     from groundswell.site_file import load_sites
     from groundswell_services.handler import RunOptions
     from groundswell_services.runtime.kafka.process import run_worker
@@ -45,14 +45,14 @@ def worker(
 
     set_up_logs(logs, name.value)
     if child:
-        Thread(target=_stop_with_parent, args=(stop,), daemon=True).start()
+        Thread(target=_stop_with_parent, args=(stop, drained), daemon=True).start()
     settings, loaded, vitals = Broker.from_environment(broker), load_sites(sites), Vitals(name.value, stall_s)
     with serving([vitals], metrics_host, metrics_port):
-        run_worker(loaded, settings, RunOptions(until, single_run), vitals, stop)
+        run_worker(loaded, settings, RunOptions(until, single_run), vitals, stop, drained)
 
 
-def _stop_with_parent(stop: Event) -> None:
-    """`run --broker` holds the other end of standard input."""
+def _stop_with_parent(stop: Event, drained: Event) -> None:
+    """`run --broker` holds the other end of standard input, and writes to it when the topics are drained."""
     while os.read(0, 1):
-        pass
+        drained.set()
     stop.set()

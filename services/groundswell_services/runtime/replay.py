@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING
@@ -14,6 +15,9 @@ from groundswell_services.runtime.workers import TOPIC_OF
 
 if TYPE_CHECKING:
     from groundswell_services.runtime.kafka.settings import Broker
+
+_OFFSET_LIFE_S = 7 * 86_400
+"""Kafka may forget our place after this long, so an older message may have been replayed already."""
 
 
 def replay_log(store: Store, send: bool) -> Iterator[Rejected]:
@@ -29,16 +33,18 @@ def replay_log(store: Store, send: bool) -> Iterator[Rejected]:
                     yield rejected
 
 
-def replay_topic(broker: "Broker", send: bool) -> Iterator[Rejected]:
+def replay_topic(broker: "Broker", send: bool, old_too: bool = False) -> Iterator[Rejected]:
     """Those on the rejected topic since the last replay. One that fails again waits for the next."""
     from groundswell_services.runtime.kafka.client import Publisher, Reader
 
     with closing(Reader(broker, REPLAY)) as reader:
         counts = {topic: len(reader.partitions(topic)) for topic in set(TOPIC_OF.values())}
         backlog = reader.backlog(partitions) if (partitions := reader.partitions("rejected")) else {}
+        forgotten = set() if old_too else {p for p in backlog if reader.committed(p) is None}
         with closing(Publisher(broker, counts)) as publisher:
             for record in (r for p, offsets in backlog.items() if offsets for r in reader.read(p, offsets)):
-                if found := _original(record.value):
+                unsure = record.partition in forgotten and time.time() - record.time_s > _OFFSET_LIFE_S
+                if not unsure and (found := _original(record.value)):
                     rejected, worker, raw = found
                     if send:
                         publisher.send(TOPIC_OF[worker], rejected.site, raw)

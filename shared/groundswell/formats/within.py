@@ -10,13 +10,13 @@ from groundswell.formats.listing import stamp_of
 def path_within(root: Path, path: str, trust_links: bool) -> str:
     """`path` relative to `root`, which it may also begin with.
 
-    A scan follows the links that the operator has put in the folder. An outside publisher may name only
-    a file that exists and really lies there.
+    Ingest's own messages may follow the links that the operator has put in the folder, since a scan reads
+    those anyway; no scan lists a hidden name. Any other message names a file that really lies there.
     """
     parts = PurePosixPath(path)
     for prefix in (os.path.normpath(root), os.path.realpath(root)):
         parts = parts.relative_to(prefix) if parts.is_relative_to(prefix) else parts
-    if parts.is_absolute() or ".." in parts.parts or "\0" in path:
+    if parts.is_absolute() or any(part.startswith(".") for part in parts.parts) or "\0" in path:
         raise BadInputError(f"{path[:200]!r} is not a path within the site's input folder")
     if not trust_links:
         if not Path(os.path.realpath(root / parts)).is_relative_to(os.path.realpath(root)):

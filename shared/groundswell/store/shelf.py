@@ -173,6 +173,12 @@ class Shelf(Generic[M]):
             raise StaleWriterError(f"{self.folder}: another worker has taken this over")
         try:
             yield draft
+        except FileNotFoundError as error:
+            if _latest(self.folder) != draft.version:
+                raise StaleWriterError(
+                    f"{self.folder}: another writer has swept a file of this one"
+                ) from None
+            raise StoreError(f"{error.filename} is missing; restore the store from a backup") from None
         finally:
             draft.discard()
 

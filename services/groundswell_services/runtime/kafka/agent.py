@@ -19,12 +19,11 @@ from aiokafka import TopicPartition
 from groundswell_services.runtime.kafka.client import Partition, Record
 from groundswell_services.runtime.kafka.settings import Broker
 from groundswell_services.runtime.kafka.worker import KafkaWorker
+from groundswell_services.runtime.monitoring.vitals import REBALANCE_S
 from groundswell_services.runtime.retry import TICK_S
 
 log = logging.getLogger(__name__)
 
-_REBALANCE_S = 3600.0
-"""A rebalance waits for the event in hand, and a large backfill is one event."""
 _PATIENCE_S = 10.0
 _FETCH_WAIT_MS = 100
 """Faust fixes this at 1500, and a message can sit that long behind a fetch that is waiting for others."""
@@ -52,11 +51,12 @@ def _new_app(broker: Broker, name: str, scratch: str) -> Any:
     return faust.App(
         broker.named(name),
         broker=[f"kafka://{server}" for server in broker.servers],
+        broker_client_id="groundswell",
         broker_credentials=_credentials(broker),
         broker_session_timeout=broker.session_s,
         broker_heartbeat_interval=1.0,
-        broker_rebalance_timeout=_REBALANCE_S,
-        broker_max_poll_interval=24 * _REBALANCE_S,
+        broker_rebalance_timeout=REBALANCE_S,
+        broker_max_poll_interval=24 * REBALANCE_S,
         consumer_auto_offset_reset="earliest",
         datadir=scratch,
         store="memory://",
@@ -74,7 +74,6 @@ class _Agent:
         self._busy, self._error = asyncio.Lock(), list[BaseException]()
         self._owned: set[int] = set()
         self._assigned = asyncio.Event()
-        self._finished: dict[int, int] = {}
         self._topic = worker.broker.named(worker.topic)
         self._app = app = _new_app(worker.broker, worker.name, scratch)
         topic = app.topic(
@@ -94,6 +93,7 @@ class _Agent:
                     await self._commit()
         await self._busy.acquire()
         await self._commit()
+        logging.getLogger("faust").setLevel(logging.CRITICAL)  # It would report the stop below as a crash.
         with suppress(Exception):  # Leave the group, so that it need not wait for the session to lapse.
             await self._on_consumer(lambda consumer: consumer.stop())
         if self._error:
@@ -123,13 +123,8 @@ class _Agent:
     async def _take(self, record: Record) -> None:
         await self._assigned.wait()  # Faust may deliver before it has announced the assignment.
         async with self._busy:
-            number = record.partition.number
-            if (
-                number in self._owned
-                and not self._stop.is_set()
-                and await self._work(self._worker.handle, record)
-            ):
-                self._finished[number] = record.offset + 1
+            if record.partition.number in self._owned and not self._stop.is_set():
+                await self._work(self._worker.handle, record)
                 await self._commit()
         if self._stop.is_set() or self._error:
             await asyncio.Event().wait()
@@ -144,25 +139,26 @@ class _Agent:
     async def _on_revoked(self, app: Any, revoked: set[Any], **_: Any) -> None:
         async with self._busy:
             await self._commit()
-            self._owned, self._finished = set(), {}
+            self._owned = set()
             self._assigned.clear()
             await self._work(self._worker.release)
 
-    async def _work(self, function: Callable[..., None], *arguments: Any) -> bool:
+    async def _work(self, function: Callable[..., None], *arguments: Any) -> None:
         """Off the event loop, which must go on answering the broker. After one error, nothing more runs."""
         if not self._error:
             try:
                 await asyncio.wrap_future(self._thread.submit(function, *arguments))
             except Exception as error:
                 self._error.append(error)
-        return not self._error
 
     async def _commit(self) -> None:
         """A commit that fails is tried again at the next tick; at worst, finished events come again."""
-        if offsets := {TopicPartition(self._topic, number): end for number, end in self._finished.items()}:
+        if offsets := {
+            TopicPartition(self._topic, number): end for number, end in self._worker.finished.items()
+        }:
             try:
                 await self._on_consumer(lambda consumer: consumer.commit(offsets))
-                self._finished = {}
+                self._worker.finished.clear()
             except Exception as error:
                 log.warning("cannot commit offsets yet: %r", error)
 

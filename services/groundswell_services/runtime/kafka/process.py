@@ -17,7 +17,7 @@ from groundswell_services.handler import RunOptions
 from groundswell_services.runtime.delivery import Outcome
 from groundswell_services.runtime.kafka.settings import Broker
 from groundswell_services.runtime.kafka.topics import ensure_topics
-from groundswell_services.runtime.kafka.worker import InterruptedWorkError, KafkaWorker
+from groundswell_services.runtime.kafka.worker import GaveUpError, InterruptedWorkError, KafkaWorker
 from groundswell_services.runtime.monitoring.vitals import Vitals
 from groundswell_services.runtime.retry import LONGEST_RETRY_S, back_off
 
@@ -30,8 +30,9 @@ _REST_VARIABLE = "GROUNDSWELL_RESTART_REST_S"
 
 
 def run_worker(
-    sites: Sequence[Site], broker: Broker, options: RunOptions, vitals: Vitals, stop: Event
+    sites: Sequence[Site], broker: Broker, options: RunOptions, vitals: Vitals, stop: Event, drained: Event
 ) -> NoReturn:
+    """`drained` is set before `stop` if a single run has come to its end."""
     began, status = time.monotonic(), 0
     if vitals.worker in _HEAVY_WORKERS and os.nice(0) < 10:
         os.nice(10)  # On a shared host, a backfill must not slow another site's page.
@@ -46,10 +47,15 @@ def run_worker(
             try:
                 with tempfile.TemporaryDirectory(prefix="groundswell-") as scratch:
                     consume(worker, scratch, stop)
+                if drained.is_set():
+                    worker.finish()
             except InterruptedWorkError:
                 log.warning("stopped before the message in hand could be finished; it will come again")
+            except GaveUpError as error:
+                log.error("%s", error, extra={"worker": vitals.worker})
+                os._exit(1)
             except Exception as error:
-                _start_afresh(error, time.monotonic() - began, vitals, stop)
+                _start_afresh(error, time.monotonic() - began, vitals, stop, options.once)
             status = SOME_STEPS_FAILED if options.once and worker.courier.outcomes[Outcome.FAILED] else 0
     log.info("stopped")
     logging.shutdown()
@@ -73,12 +79,15 @@ def _wait_for_topics(broker: Broker, vitals: Vitals, stop: Event) -> dict[str, i
     return None
 
 
-def _start_afresh(error: Exception, ran_s: float, vitals: Vitals, stop: Event) -> None:
+def _start_afresh(error: Exception, ran_s: float, vitals: Vitals, stop: Event, once: bool) -> None:
     """Replace this process by a new one, since a Faust app cannot start twice. Returns if told to stop."""
     earlier_s = float(os.environ.get(_REST_VARIABLE, 0)) if ran_s < 2 * LONGEST_RETRY_S else 0.0
     rest_s = min(max(2 * earlier_s, 0.5), LONGEST_RETRY_S)
     if not isinstance(error, StaleWriterError | ConnectionError):
         log.error("unexpected fault", exc_info=error)
+    if once and rest_s == LONGEST_RETRY_S:
+        log.error("%s", error, extra={"worker": vitals.worker})
+        os._exit(1)
     vitals.retrying("", error, rest_s)
     if not stop.wait(rest_s):
         os.execve(

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from threading import Event
 
@@ -33,7 +33,7 @@ class Deployment:
     def __init__(self, broker: Broker, arguments: Callable[[str], list[str]]) -> None:
         self._broker, self._arguments = broker, arguments
         self._children: dict[str, subprocess.Popen[bytes]] = {}
-        self.some_steps_failed = False
+        self.some_steps_failed = self._drained = False
 
     def keep_running(self) -> None:
         """Start the workers, and any that was killed. One that ends by itself has said why."""
@@ -76,6 +76,7 @@ class Deployment:
                 if time.monotonic() - answered > _LONGEST_SILENCE_S:
                     raise GroundswellError(f"{error}. Nothing is lost: run again when it is back") from None
                 stop.wait(1)
+        self._drained = clear == 2
 
     def watch(self, between: Callable[[], None], stop: Event) -> None:
         while not stop.wait(_POLL_S):
@@ -85,7 +86,8 @@ class Deployment:
     def close(self) -> None:
         for child in self._children.values():
             assert child.stdin
-            child.stdin.close()
+            with suppress(BrokenPipeError), child.stdin:
+                child.stdin.write(b"drained" * self._drained)
         self.some_steps_failed = SOME_STEPS_FAILED in [child.wait() for child in self._children.values()]
 
 

@@ -1,12 +1,13 @@
 """Create the deployment's topics, and check those that exist."""
 
+import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from groundswell.errors import SettingsError
-from groundswell_services.runtime.kafka.client import admin_client, talking_to
+from groundswell_services.runtime.kafka.client import TIMEOUT_S, admin_client, talking_to
 from groundswell_services.runtime.kafka.settings import ENV_PREFIX, Broker
 
 TOPICS = ("scans", "acquisitions", "solutions", "series", "products", "alerts", "rejected")
@@ -68,10 +69,13 @@ def _create(admin: Any, broker: Broker, name: str, replication: int) -> None:
 
 
 def _partitions(admin: Any, broker: Broker, name: str) -> list[Any]:
-    (description,) = admin.describe_topics([broker.named(name)])
-    if not description["partitions"]:
-        raise ConnectionError(f"the topic {broker.named(name)} is not ready, or may not be described")
-    return description["partitions"]
+    """A new topic takes a moment to reach every broker."""
+    deadline = time.monotonic() + TIMEOUT_S
+    while not (partitions := admin.describe_topics([broker.named(name)])[0]["partitions"]):
+        if time.monotonic() > deadline:
+            raise ConnectionError(f"the topic {broker.named(name)} is not ready, or may not be described")
+        time.sleep(0.1)
+    return partitions
 
 
 def _configs(admin: Any, broker: Broker, name: str) -> dict[str, str]:

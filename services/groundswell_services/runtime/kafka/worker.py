@@ -2,30 +2,42 @@
 
 import logging
 import secrets
+import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import closing, suppress
 from functools import partial
 from threading import Event
 
-from groundswell.errors import BadInputError, StaleWriterError, StoreError
+from groundswell.errors import BadInputError, GroundswellError, StaleWriterError, StoreError
 from groundswell.messages import decode
 from groundswell.site import Site
 from groundswell.store.layout import Store
 from groundswell_services.handler import Handler, RunOptions
 from groundswell_services.runtime.delivery import Courier
-from groundswell_services.runtime.kafka.client import Partition, Publisher, Reader, Record, partition_for
+from groundswell_services.runtime.kafka.client import (
+    Partition,
+    Publisher,
+    Reader,
+    Record,
+    partition_for,
+)
 from groundswell_services.runtime.kafka.settings import Broker
 from groundswell_services.runtime.monitoring.vitals import Vitals
-from groundswell_services.runtime.retry import PASSING_FAULTS, Turn, back_off
+from groundswell_services.runtime.retry import LONGEST_RETRY_S, PASSING_FAULTS, Turn, back_off
 from groundswell_services.runtime.workers import TOPIC_OF, handler_class
 
 log = logging.getLogger(__name__)
 
 LAG_EVERY_S = 5.0
+_IDLE_S = 3.0
 
 
 class InterruptedWorkError(Exception):
-    """The worker was told to stop while it waited out a fault. The record in hand is not finished."""
+    """The worker was told to stop while it waited or caught up. The record in hand is not finished."""
+
+
+class GaveUpError(GroundswellError):
+    """A single run's worker has waited long enough for a fault to pass."""
 
 
 class KafkaWorker:
@@ -49,6 +61,9 @@ class KafkaWorker:
         self._handlers: dict[str, Handler] = {}
         self._turns: list[Turn] = []
         self._next: dict[Partition, int] = {}
+        self._handled_at = 0.0
+        self.finished: dict[int, int] = {}
+        """For each partition, the offset that may be committed and has not been."""
         self._assigned: list[Partition] = []
 
     def assign(self, numbers: Collection[int]) -> None:
@@ -71,19 +86,38 @@ class KafkaWorker:
 
     def release(self) -> None:
         self._turns, self._assigned, self.vitals.joined = [], [], False
+        self.finished.clear()
 
     def close(self) -> None:
         self._publisher.close()
 
     def handle(self, record: Record) -> None:
-        """Returns when the record and all before it are finished, so that its offset may be committed."""
-        self._patiently(partial(self._catch_up, record))
-        self._patiently(partial(self._handle, record))
+        """Finish the record, and any before it that the consumer has passed over."""
+        self._patiently(partial(self._catch_up, record.partition, record.offset))
+        if record.offset >= self._next[record.partition]:
+            self._patiently(partial(self._handle, record))
 
     def tick(self) -> None:
         for turn in self._turns:
             turn.take()
+        if self.vitals.lag and time.monotonic() - self._handled_at > _IDLE_S:
+            with suppress(ConnectionError):
+                self._collect_leftovers()
         self.vitals.idle()
+
+    def finish(self) -> None:
+        """End a single run whose topics are drained."""
+        for store in self.vitals.stores:
+            self._patiently(partial(self._handlers[store.site.name].finish, self.courier.publish))
+
+    def _collect_leftovers(self) -> None:
+        """Idle with a backlog: Faust has passed over a last record, or it is a transaction's marker."""
+        self._handled_at = time.monotonic()
+        with closing(Reader(self.broker, self.name)) as reader:
+            backlog = reader.backlog(self._assigned) if self._assigned else {}
+        for partition, offsets in backlog.items():
+            if offsets:
+                self._patiently(partial(self._catch_up, partition, offsets.stop))
 
     def watch_lag(self) -> None:
         """Ask the broker, and not the consumer: a consumer that is stuck does not know it."""
@@ -108,23 +142,27 @@ class KafkaWorker:
     def _home(self, key: str) -> int:
         return partition_for(key, self._partitions[self.topic])
 
-    def _catch_up(self, record: Record) -> None:
-        """Around a rebalance Faust can pass over records. Fetch any that it has."""
-        if self._next.get(record.partition) == record.offset:
+    def _catch_up(self, partition: Partition, offset: int) -> None:
+        """Around a rebalance Faust can pass over records. Fetch and finish any before `offset`."""
+        if self._next.get(partition, -1) >= offset:
             return
         with closing(Reader(self.broker, self.name)) as reader:
-            if record.partition not in self._next:
-                self._next[record.partition] = reader.backlog([record.partition])[record.partition].start
-            if missed := range(self._next[record.partition], record.offset):
-                for earlier in reader.read(record.partition, missed):
+            if partition not in self._next:
+                self._next[partition] = min(reader.backlog([partition])[partition].start, offset)
+            if missed := range(self._next[partition], offset):
+                for earlier in reader.read(partition, missed):
+                    if self._stop.is_set():
+                        raise InterruptedWorkError
                     self._handle(earlier)
+                self._next[partition] = self.finished[partition.number] = offset
 
     def _handle(self, record: Record) -> None:
         if (key := self._misplaced_key(record)) is not None:
             self._publisher.send(self.topic, key, record.value)
         else:
             self.courier.deliver(record.value, record.time_s)
-        self._next[record.partition] = record.offset + 1
+        self._next[record.partition] = self.finished[record.partition.number] = record.offset + 1
+        self._handled_at = time.monotonic()
 
     def _misplaced_key(self, record: Record) -> str | None:
         """Outside publishers may use no key, or another partitioner; such a message goes on to its owner."""
@@ -141,6 +179,8 @@ class KafkaWorker:
             except StaleWriterError:
                 raise
             except PASSING_FAULTS as error:
+                if self._options.once and wait_s == LONGEST_RETRY_S:
+                    raise GaveUpError(f"{error}. Nothing is lost: run again when that is put right") from None
                 self.vitals.retrying("", error, wait_s)
                 if self._stop.wait(wait_s):
                     raise InterruptedWorkError from None

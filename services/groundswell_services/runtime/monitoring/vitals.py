@@ -10,6 +10,8 @@ from groundswell_services.runtime.monitoring import metrics
 log = logging.getLogger(__name__)
 
 DEFAULT_STALL_S = 600.0
+REBALANCE_S = 3600.0
+"""A rebalance waits for every worker's event in hand, and a large backfill is one event."""
 
 
 class Vitals:
@@ -25,7 +27,7 @@ class Vitals:
         self.stores: list[Store] = []
         """Those of the sites that it works for."""
         self._faults: dict[str, str] = {}
-        self._progressed = time.monotonic()
+        self._progressed = self._in_group = time.monotonic()
         metrics.start_counting(worker)
 
     @property
@@ -53,8 +55,10 @@ class Vitals:
         self._report(task, done, total)
 
     def idle(self) -> None:
-        """Idling with messages waiting, or outside the group, is what a stuck consumer does."""
-        if not self.broker_answers or (self.joined and not self.lag):
+        """Idling with messages waiting, or outside the group for longer than a rebalance, is being stuck."""
+        self._in_group = time.monotonic() if self.joined else self._in_group
+        waiting_for_peers = not self.joined and time.monotonic() - self._in_group < REBALANCE_S
+        if not self.broker_answers or waiting_for_peers or (self.joined and not self.lag):
             self.moved()
 
     def retrying(self, site: str, error: BaseException, wait_s: float) -> None:
